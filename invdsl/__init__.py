@@ -1,0 +1,62 @@
+"""Replenishment planning under uncertain demand: read a problem, solve it, get an order list."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from invdsl.data.errors import InputError
+    from invdsl.data.problem import Problem
+    from invdsl.data.schema import Parameter
+    from invdsl.loading import from_frames, read
+    from invdsl.methods.plan import Plan
+    from invdsl.methods.solve import solve
+    from invdsl.model.formulation import Block, Formulation, ModelError, block
+    from invdsl.model.model import Model
+    from invdsl.model.standard import STANDARD, build
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `invdsl --help` does not wait for xarray and linopy.
+_HOMES = {
+    "Block": "model.formulation",
+    "Formulation": "model.formulation",
+    "InputError": "data.errors",
+    "Model": "model.model",
+    "ModelError": "model.formulation",
+    "Parameter": "data.schema",
+    "Plan": "methods.plan",
+    "Problem": "data.problem",
+    "STANDARD": "model.standard",
+    "block": "model.formulation",
+    "build": "model.standard",
+    "from_frames": "loading",
+    "read": "loading",
+    "solve": "methods.solve",
+}
+
+__all__ = [
+    "STANDARD",
+    "Block",
+    "Formulation",
+    "InputError",
+    "Model",
+    "ModelError",
+    "Parameter",
+    "Plan",
+    "Problem",
+    "block",
+    "build",
+    "from_frames",
+    "read",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'invdsl' has no attribute {name!r}")
+    return getattr(import_module(f"invdsl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
