@@ -1,0 +1,9 @@
+"""Size limits. They lie well above real use, and are checked before memory is spent."""
+
+MAX_PERIODS = 1_000
+MAX_ORDER_CELLS = 250_000_000  # suppliers x warehouses x products x periods
+MAX_STOCK_CELLS = 20_000_000  # warehouses x products x periods
+MAX_HISTORY_CELLS = 100_000_000  # items x periods of sales history in the window
+MAX_FILE_BYTES = 1_000_000_000  # a CSV file, or a workbook once unpacked
+MAX_SHEET_CELLS = 50_000_000  # rows x columns of one table
+MAX_NUMBER = 1e15  # larger numbers are not exact in floating point, and solvers refuse them

@@ -1,0 +1,70 @@
+"""A validated problem."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from invdsl.data.calendar import Calendar
+from invdsl.data.schema import Parameter
+from invdsl.data.settings import Settings
+from invdsl.data.sheet import Rows, Sheet
+
+Loader = Callable[
+    [Mapping[str, Sheet], Settings, tuple[Parameter, ...], tuple[str, ...]], "Problem"
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """What is to be planned. Make one with `invdsl.read` or `invdsl.from_frames`."""
+
+    data: xr.Dataset
+    settings: Settings
+    warnings: tuple[str, ...]
+    parameters: tuple[Parameter, ...]
+    _rows: Mapping[str, Rows]
+    _notes: tuple[str, ...]
+    _load: Loader
+    _distribution: Any = field(default=None)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Fresh copies of the cleaned tables, in long form. Blank cells are NaN.
+
+        `from_frames(problem.tables, settings=problem.settings)` gives the same problem. When
+        demand is estimated, these hold `sales` and no `demand`.
+        """
+        return {name: rows.frame() for name, rows in self._rows.items()}
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The periods' dates, if the settings have a [horizon]."""
+        return Calendar.of(self.settings.horizon)
+
+    def with_parameters(self, parameters: Iterable[Parameter]) -> "Problem":
+        """The problem with these block parameters loaded from its tables."""
+        new = tuple(p for p in parameters if p not in self.parameters)
+        if not new:
+            return self
+        names = {parameter.name for parameter in new}
+        kept = tuple(p for p in self.parameters if p.name not in names)
+        return self._reloaded(self.settings, kept + new)
+
+    def with_settings(self, **sections: Any) -> "Problem":
+        """The problem under other settings: `with_settings(model={"service_level": 0.9})`."""
+        settings = self.settings.updated(sections)
+        if sections.keys() <= {"solver"}:
+            return replace(self, settings=settings)
+        return self._reloaded(settings, self.parameters)
+
+    def _reloaded(self, settings: Settings, parameters: tuple[Parameter, ...]) -> "Problem":
+        sheets = {name: rows.sheet() for name, rows in self._rows.items()}
+        problem = self._load(sheets, settings, parameters, self._notes)
+        return replace(problem, _distribution=self._distribution)
+
+    def __repr__(self) -> str:
+        dims = ("supplier", "warehouse", "product", "period")
+        return f"Problem({', '.join(f'{dim}s={self.data.sizes[dim]}' for dim in dims)})"

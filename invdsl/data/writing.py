@@ -1,0 +1,97 @@
+"""Writing tables so that labels stay text, and never become formulas."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invdsl.data.cells import guarded
+from invdsl.data.errors import InputError
+
+SHEET_ROWS = 1_048_576
+
+
+@contextmanager
+def _whole_or_not_at_all(path: Path) -> Iterator[Path]:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write UTF-8 CSV. A label that starts as a formula does gets an apostrophe before it."""
+    columns = [_csv_column(column) for _, column in frame.items()]
+    with (
+        _whole_or_not_at_all(Path(path)) as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
+        file.write(",".join(_csv_cell(str(name)) for name in frame.columns) + "\n")
+        file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
+
+
+def _csv_column(column: pd.Series) -> list[str]:
+    codes, values = pd.factorize(column)
+    return np.array([*map(_csv_cell, values.tolist()), ""], object)[codes].tolist()
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(value) + 0.0).removesuffix(".0")
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    if not isinstance(value, str):
+        return str(value)
+    text = guarded(value)
+    # Semicolons and tabs too: a spreadsheet that splits on them would start a new cell there.
+    if any(mark in text for mark in ',";\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def write_workbook(
+    sheets: Mapping[str, pd.DataFrame],
+    path: str | Path,
+    notes: Mapping[str, Mapping[str, str]] | None = None,
+) -> None:
+    """Write an .xlsx file. `notes` are shown on the headers, by sheet and column."""
+    import xlsxwriter
+
+    for name, frame in sheets.items():
+        if len(frame) >= SHEET_ROWS:
+            raise InputError(f"{name} has {len(frame):,} rows, too many for a workbook; use CSV")
+    with (
+        _whole_or_not_at_all(Path(path)) as draft,
+        draft.open("wb") as file,
+        xlsxwriter.Workbook(
+            file, {"constant_memory": True, "default_date_format": "yyyy-mm-dd"}
+        ) as book,
+    ):
+        bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+        for name, frame in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for at, (header, column) in enumerate(frame.items()):
+                sample = column.iloc[:200].tolist()
+                width = min(60, 2 + max(len(str(cell)) for cell in [header, *sample]))
+                # Cells formatted as text keep the zeros of a code that is typed in later.
+                is_text = column.dtype.kind == "O" and all(isinstance(x, str) for x in sample)
+                sheet.set_column(at, at, width, text if is_text else None)
+                sheet.write_string(0, at, str(header), bold)
+                if note := (notes or {}).get(name, {}).get(str(header)):
+                    sheet.write_comment(0, at, note, {"x_scale": 2})
+            columns = [column.tolist() for _, column in frame.items()]
+            for row, cells in enumerate(zip(*columns, strict=True), start=1):
+                for at, cell in enumerate(cells):
+                    if isinstance(cell, str):
+                        sheet.write_string(row, at, cell)
+                    elif cell in (np.inf, -np.inf) if isinstance(cell, float) else False:
+                        sheet.write_string(row, at, str(cell))
+                    elif not pd.isna(cell):
+                        sheet.write(row, at, cell)
