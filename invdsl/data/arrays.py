@@ -66,8 +66,9 @@ def _add_keyed(
     given[table.name][1][at] = True
     for column in table.columns:
         name, default = column.name, column.default
-        if column.key or (name.removesuffix("_days") in _IN_PERIODS and name not in _IN_PERIODS):
+        if column.key or name in ("lead_time_days", "payment_term_days"):
             continue
+        array: np.ndarray
         if name in _IN_PERIODS:
             array = np.zeros(axes.shape(dims), np.int64)
             array[at] = _in_periods(rows, name, Calendar.of(settings.horizon))[inside]

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invdsl.data.errors import Findings
-
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
 # What a spreadsheet would run as a formula, behind any apostrophes that already guard it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -20,6 +18,8 @@ class Cells:
     """The distinct values of a column, and what is wrong with each."""
 
     def __init__(self, column: np.ndarray) -> None:
+        if column.dtype.kind == "M":
+            column = column.astype("datetime64[s]")
         self.codes, self.values = pd.factorize(column, use_na_sentinel=False)
         self.messages: dict[int, str] = {}
 
@@ -34,14 +34,11 @@ class Cells:
         """From one entry per distinct value to one per row."""
         return parsed[self.codes]
 
-    def report(self, findings: Findings, table: str, column: str, rows: np.ndarray) -> np.ndarray:
-        """Record a fault for each row with a rejected value, and return those rows as a mask."""
+    def faulty(self) -> np.ndarray:
+        """Which rows hold a rejected value."""
         rejected = np.zeros(len(self.values), bool)
         rejected[list(self.messages)] = True
-        faulty = self.spread(rejected)
-        for row, code in zip(rows[faulty].tolist(), self.codes[faulty].tolist(), strict=True):
-            findings.fault(table, row, column, self.messages[code])
-        return faulty
+        return self.spread(rejected)
 
 
 def text_of(value: Any) -> str:
@@ -52,8 +49,10 @@ def text_of(value: Any) -> str:
         return str(value.strip())
     if pd.isna(value) is True:
         return ""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e16:
         return str(int(value))
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
     if isinstance(value, dt.datetime) and value.time() == dt.time():
         return value.date().isoformat()
     return str(value)
@@ -65,12 +64,14 @@ def guarded(label: str) -> str:
 
 
 def unguarded(text: str) -> str:
+    if text.startswith('="') and text.endswith('"'):  # how exports keep the zeros of ="007"
+        return text[2:-1]
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def parse_labels(cells: Cells) -> np.ndarray:
     labels = np.array([text_of(value) or None for value in cells.values], object)
     for at, label in enumerate(labels):
-        if label in _ERRORS:
+        if label in _ERRORS or (label or "").startswith("#UNCALCULATED ="):
             cells.reject(at, "{} is a spreadsheet error, not a label")
     return labels

@@ -1,18 +1,18 @@
 """One table at a time: parse its cells, and check them against the schema."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.cells import Cells, parse_labels
+from invdsl.data.cells import Cells, parse_labels, text_of
 from invdsl.data.dates import parse_dates
 from invdsl.data.errors import Findings, listed
 from invdsl.data.headers import arrange
-from invdsl.data.limits import MAX_NUMBER
+from invdsl.data.limits import MAX_FAULTS, MAX_NUMBER
 from invdsl.data.numbers import parse_numbers
+from invdsl.data.periods import parse_periods
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
 from invdsl.data.sheet import Rows, Sheet
@@ -20,7 +20,7 @@ from invdsl.data.sheet import Rows, Sheet
 
 def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) -> Rows | None:
     """The table's rows, without those whose keys are faulty. None if its headers are unusable."""
-    raw = arrange(sheet, table, settings, findings)
+    raw = arrange(sheet, table, settings.columns, findings)
     if raw is None:
         return None
     columns, sound = {}, np.ones(len(raw), bool)
@@ -31,17 +31,30 @@ def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) ->
         values = _parse(cells, column, table, raw, settings)
         if column.required or column.key:
             cells.reject(pd.isna(values), _blank_message(column))
-        faulty = cells.report(findings, table.name, column.name, raw.numbers)
         columns[column.name] = cells.spread(values)
-        if column.key:
-            sound &= ~faulty
-        else:
-            columns[column.name][faulty] = None
+        if cells.messages:
+            _report(cells, column, table, raw, findings)
+            if column.key:
+                sound &= ~cells.faulty()
+            else:
+                columns[column.name][cells.faulty()] = None
     rows = replace(raw, columns=columns)
     rows = rows if sound.all() else rows.where(sound)
-    if "period" in rows:
+    if "period" in rows and "period" in table.keys:
         rows.columns["period"] = rows["period"].astype(np.int64)
     return rows if table.adds_up else _without_repeats(rows, table, findings)
+
+
+def _report(cells: Cells, column: Column, table: Table, raw: Rows, findings: Findings) -> None:
+    faulty = np.flatnonzero(cells.faulty())
+    if raw.under is not None and column.kind in ("date", "period"):
+        for message in cells.messages.values():
+            findings.fault(table.name, None, None, f"the header {message}")
+        return
+    for at in faulty[:MAX_FAULTS]:
+        header = raw.under[at] if raw.under is not None and column.name == table.across else None
+        message = cells.messages[cells.codes[at]]
+        findings.fault(table.name, raw.numbers[at], header or column.name, message)
 
 
 def _blank_message(column: Column) -> str:
@@ -55,20 +68,20 @@ def _parse(cells: Cells, column: Column, table: Table, raw: Rows, settings: Sett
         return parse_labels(cells)
     if column.kind == "date":
         return parse_dates(cells, settings.input.date_order)
+    if column.kind == "object":
+        usable = [hasattr(x, "ppf") and hasattr(x, "cdf") for x in cells.values]
+        cells.reject(~np.array(usable), "{} is not a frozen scipy.stats distribution")
+        return cells.values
     if column.kind == "period":
-        values = _parse_periods(cells, column, table, settings)
+        calendar = Calendar.of(settings.horizon)
+        values = parse_periods(cells, calendar, settings.input.date_order, column.dates)
     else:
-        values = parse_numbers(cells, raw, settings.input.decimal, column)
+        numeric = [c.name for c in table.columns if c.kind in ("number", "share") and c.name in raw]
+        values = parse_numbers(cells, column, settings.input.decimal, raw, numeric)
+    if column.whole:  # a formula's 2.9999999999999996
+        values = np.where(np.isclose(values, values.round(), 0, 1e-9), values.round(), values)
     _check_range(cells, values, column)
     return values
-
-
-def _parse_periods(cells: Cells, column: Column, table: Table, settings: Settings) -> np.ndarray:
-    from invdsl.data.periods import parse_periods
-
-    # Goods that come in the middle of a period are not there at its start.
-    arrival = table.name == "open_orders" and column.name == "period"
-    return parse_periods(cells, Calendar.of(settings.horizon), settings.input.date_order, arrival)
 
 
 def _check_range(cells: Cells, values: np.ndarray, column: Column) -> None:
@@ -83,23 +96,16 @@ def _check_range(cells: Cells, values: np.ndarray, column: Column) -> None:
         cells.reject(
             values > column.maximum, f"{{}} is above the limit of {column.maximum:g}{hint}"
         )
-    unlimited = np.isinf(values) & (values == column.default if _is_infinite(column) else False)
+    unlimited = np.isinf(values) & (values == column.default)
     cells.reject((np.abs(values) > MAX_NUMBER) & ~unlimited, "{} is too large")
     if column.whole:
         cells.reject(np.isfinite(values) & (values != np.round(values)), "{} is not a whole number")
 
 
-def _is_infinite(column: Column) -> bool:
-    return isinstance(column.default, float) and math.isinf(column.default)
-
-
 def _without_repeats(rows: Rows, table: Table, findings: Findings) -> Rows:
     """Drop the rows that repeat an earlier one, and report those that contradict one."""
     keys = [key for key in table.keys if key in rows]
-    group = np.zeros(len(rows), np.int64)
-    for key in keys:
-        codes, labels = pd.factorize(rows[key])
-        group = pd.factorize(group * len(labels) + codes)[0]
+    group = rows.groups(keys)
     if not len(rows) or group.max() + 1 == len(rows):
         return rows
     first = np.unique(group, return_index=True)[1][group]
@@ -107,7 +113,7 @@ def _without_repeats(rows: Rows, table: Table, findings: Findings) -> Rows:
     conflict = np.zeros(len(rows), bool)
     for name, values in rows.columns.items():
         differs = (values != values[first]) & ~(pd.isna(values) & pd.isna(values[first]))
-        for at in np.flatnonzero(differs & ~conflict):
+        for at in np.flatnonzero(differs & ~conflict)[:MAX_FAULTS]:
             which = ", ".join(f"{key} {rows[key][at]}" for key in keys)
             here, there = (_shown(values[i]) for i in (at, first[at]))
             message = f"duplicate of row {rows.numbers[first[at]]} ({which}), but {here} here"
@@ -117,5 +123,5 @@ def _without_repeats(rows: Rows, table: Table, findings: Findings) -> Rows:
     return replace(rows.where(~repeat), notes=(*rows.notes, note))
 
 
-def _shown(value: float) -> str:
-    return "blank" if np.isnan(value) else f"{value:.12g}"
+def _shown(value: object) -> str:
+    return text_of(value) or "blank"

@@ -1,7 +1,8 @@
 """Faults in the input, gathered so that the user sees all of them at once."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,6 +65,14 @@ class Findings:
 
     def warn(self, table: str, message: str) -> None:
         self.warnings.append(f"{table}: {message}")
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Take in the faults of a step that raises them, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.faults += error.faults
 
     def raise_faults(self) -> None:
         if self.faults:

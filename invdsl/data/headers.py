@@ -1,17 +1,205 @@
-"""Headers."""
+"""From the user's headers to the schema's columns, and from periods across to long form."""
 
-from invdsl.data.errors import Findings
-from invdsl.data.schema import Table
-from invdsl.data.settings import Settings
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from invdsl.data.cells import Cells, text_of
+from invdsl.data.dates import read_date
+from invdsl.data.errors import Findings, listed
+from invdsl.data.numbers import CURRENCY
+from invdsl.data.periods import names_a_period
+from invdsl.data.schema import KEYED, TABLES, Column, Table
 from invdsl.data.sheet import Rows, Sheet
+from invdsl.data.spelling import closest, fold
+
+IGNORE = "ignore"
+HEADER_ROWS = 50
+# Only units that cannot change what a number means: not (weeks), (%) or (000s).
+_UNIT = re.compile(rf"\s*[(\[](?:{CURRENCY}|units?|pcs|periods?|m3|m³)[)\]]$", re.IGNORECASE)
+# Never taken on trust, but offered as what may have been meant.
+_OTHER_WORDS = {
+    "product": "sku item part article code productcode productid itemcode",
+    "warehouse": "store shop branch depot",
+    "supplier": "vendor",
+    "quantity": "qty units sold unitssold sales",
+    "unit_cost": "price cost unitprice",
+    "order_cost": "cost fixedcost setupcost",
+    "mean": "demand forecast average quantity",
+    "std": "sd sigma stdev standarddeviation",
+    "initial_stock": "stock onhand openingstock inventory quantity qty",
+    "min_quantity": "moq minqty",
+    "pack_size": "pack casesize",
+    "service_level": "service",
+}
 
 
-def arrange(sheet: Sheet, table: Table, settings: Settings, findings: Findings) -> Rows | None:
-    cells = dict(zip(sheet.headers, sheet.cells, strict=True))
-    missing = [c.name for c in table.columns if c.required and c.name not in cells]
-    for name in missing:
-        findings.fault(table.name, None, name, "the column is missing")
-    extra = {name: cells.pop(name) for name in list(cells) if name not in table.names}
-    for name in extra:
-        findings.warn(table.name, f"ignored column {name!r}")
-    return None if missing else Rows(cells, sheet.rows, extra)
+def column_named(header: Any, table: Table, mapping: Mapping[str, str]) -> tuple[str | None, bool]:
+    """The column that a header stands for, and whether [columns] says so."""
+    known = {fold(name): name for name in table.names}
+    if any(column.name == "period" and column.required for column in table.columns):
+        known.setdefault("date", "period")
+    text = text_of(header)
+    own = {fold(theirs): fold(ours) for theirs, ours in mapping.items()}
+    for key in (fold(table.name + text), fold(text)) if text else ():
+        if own.get(key) == IGNORE or own.get(key) in known:
+            return known.get(own[key], IGNORE), True
+    return known.get(fold(text)) or known.get(fold(_UNIT.sub("", text))), False
+
+
+def find_header(
+    top: Sequence[Sequence[Any]], table: Table, mapping: Mapping[str, str]
+) -> tuple[int, tuple[int, int]]:
+    """Which of the first rows holds the headers, and a score to compare ways of splitting by."""
+
+    def score(row: Sequence[Any]) -> tuple[int, int]:
+        texts = [text for text in map(text_of, row) if text]
+        return len({column_named(t, table, mapping)[0] for t in texts[:60]} - {None}), len(texts)
+
+    scores = [score(row) for row in top[:HEADER_ROWS]] or [(0, 0)]
+    most_known = max(known for known, _ in scores)
+    candidates = [at for at, (known, _) in enumerate(scores) if known == most_known]
+    # A title such as "Budget" names a column too, but stands alone in its row.
+    if most_known == 1 and table.across and scores[candidates[0]][1] == 1:
+        candidates = list(range(candidates[0], len(scores)))
+    best = max(candidates, key=lambda at: (scores[at][1] > 1, scores[at][0], -at))
+    return best, scores[best]
+
+
+def check_mapping(
+    mapping: Mapping[str, str], schema: Mapping[str, Table], findings: Findings
+) -> None:
+    names = {fold(name): name for table in schema.values() for name in (*table.names, IGNORE)}
+    for theirs, ours in mapping.items():
+        if fold(ours) in names:
+            continue
+        message = f"no table has a column {ours!r}"
+        if fold(theirs) in names:
+            message += f'; your own header goes on the left: "{ours}" = "{theirs}"'
+        elif match := closest(ours, names.values(), cutoff=0.8):
+            message += f"; did you mean {match!r}?"
+        else:  # it may be a parameter of a block that is loaded later
+            findings.warn("settings", f"[columns] {theirs}: {message}")
+            continue
+        findings.fault("settings", None, f"columns.{theirs}", message)
+
+
+def arrange(
+    sheet: Sheet, table: Table, mapping: Mapping[str, str], findings: Findings
+) -> Rows | None:
+    """The unparsed cells under canonical names, in long form. None if a column is lacking."""
+    faults_before = len(findings.faults)
+    places, notes = _places(sheet, table, mapping, findings)
+    columns = {name: sheet.cells[at] for name, at in places.items() if name in table.names}
+    others = [at for at in range(len(sheet.headers)) if at not in places.values()]
+    time = "date" if "date" in table.names else "period"
+    across = []
+    if table.across and not columns.keys() & {time, table.across}:
+        is_time = read_date if time == "date" else names_a_period
+        across = [at for at in others if is_time(text_of(sheet.headers[at]))]
+    extra = {}
+    for at in sorted(set(others) - set(across)):
+        if header := text_of(sheet.headers[at]):
+            extra[header] = sheet.cells[at]
+        elif not _blank(sheet.cells[at]).all():
+            notes.append(f"ignored column {at + 1}, which has no header")
+
+    present = {*columns, *((time, table.across or "") if across else ())}
+    _check_columns(present, list(extra), sheet, table, findings)
+    if len(findings.faults) > faults_before:
+        return None
+    rows = Rows(columns, sheet.rows, extra, sheet.decimal, (*sheet.notes, *notes))
+    return _long(rows, sheet, across, time, table) if across else rows
+
+
+def _places(
+    sheet: Sheet, table: Table, mapping: Mapping[str, str], findings: Findings
+) -> tuple[dict[str, int], list[str]]:
+    """The position of each known column, and of those that are to be left out unremarked."""
+    named = [column_named(header, table, mapping) for header in sheet.headers]
+    texts = [text_of(header) for header in sheet.headers]
+    places, notes = {}, []
+    for column in table.columns:
+        claims = [at for at, (name, _) in enumerate(named) if name == column.name]
+        exact = [at for at, text in enumerate(texts) if fold(text) == fold(column.name)]
+        chosen = [at for at in claims if named[at][1]] or [at for at in claims if at in exact]
+        # Cleaned tables are read again under the same [columns], and must keep their keys.
+        chosen = chosen or claims or (exact if column.required else [])
+        if len(chosen) > 1:
+            both = " and ".join(repr(texts[at]) for at in chosen)
+            findings.fault(table.name, None, column.name, f"is given more than once, as {both}")
+        if chosen:
+            places[column.name] = chosen[0]
+        for at in set(claims) - set(chosen):
+            places[f"{IGNORE} {at}"] = at
+            notes.append(f"ignored column {texts[at]!r}: {texts[chosen[0]]!r} is {column.name}")
+    return places | {f"{IGNORE} {at}": at for at, (n, _) in enumerate(named) if n == IGNORE}, notes
+
+
+def _check_columns(
+    present: set[str], extra: list[str], sheet: Sheet, table: Table, findings: Findings
+) -> None:
+    """A misspelt column is a fault, since its values would silently become defaults."""
+    twins = {name.removesuffix("_days") for name in present}
+    absent = [c for c in table.columns if c.name.removesuffix("_days") not in twins]
+    suggested = set()
+    for header in extra:
+        if meant := _meant(header, [c for c in absent if table.strict or c.required]):
+            suggested.add(meant)
+            findings.fault(
+                table.name,
+                None,
+                header,
+                f"unknown column; did you mean {meant!r}? Rename it, or say under [columns] "
+                f'"{header}" = "{meant}" or "{header}" = "{IGNORE}"',
+            )
+            continue
+        homes = [name for name in KEYED if header in set(TABLES[name].names) - {*TABLES[name].keys}]
+        hint = f", which belongs in {homes[0]}" if homes and table.name in KEYED else ""
+        findings.warn(table.name, f"ignored column {header!r}{hint}")
+    has_values = any(c.name in present for c in table.columns if not c.key and c.kind != "date")
+    for column in absent:
+        needed = column.required or (column.name == table.across and not has_values)
+        if needed and column.name not in suggested:
+            found = listed((repr(text_of(header)) for header in sheet.headers), 8)
+            findings.fault(
+                table.name,
+                None,
+                column.name,
+                f"is missing; the headers are {found}. If one of them holds it, say so under "
+                f'[columns]: "your header" = "{column.name}"',
+            )
+
+
+def _meant(header: str, absent: list[Column]) -> str | None:
+    if match := closest(header, [column.name for column in absent], cutoff=0.8):
+        return match
+    text = fold(header)
+    for column in absent:
+        name = fold(column.name)
+        longer = text.startswith(name) and (column.required or not column.key)
+        if longer or sorted(text) == sorted(name):
+            return column.name
+        if text in _OTHER_WORDS.get(column.name, "").split():
+            return column.name
+    return None
+
+
+def _long(rows: Rows, sheet: Sheet, across: list[int], time: str, table: Table) -> Rows:
+    headers = np.array([text_of(sheet.headers[at]) for at in across], object)
+    blocks = [sheet.cells[at] for at in across]
+    if len({block.dtype for block in blocks}) > 1:
+        blocks = [block.astype(object) for block in blocks]
+    values, when = np.column_stack(blocks).ravel(), np.tile(headers, len(rows))
+    long = rows.where(np.repeat(np.arange(len(rows)), len(across)))
+    long = replace(long, columns=long.columns | {time: when, str(table.across): values}, under=when)
+    # A blank is no row at all, except in sales, where no row would mean that nothing was sold.
+    return long if time == "date" else long.where(~_blank(values))
+
+
+def _blank(column: np.ndarray) -> np.ndarray:
+    cells = Cells(column)
+    return cells.spread(np.array([not text_of(value) for value in cells.values], bool))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from invdsl.data.errors import SHOWN_PER_COLUMN, Findings, listed
 from invdsl.data.limits import MAX_ORDER_CELLS, MAX_STOCK_CELLS
+from invdsl.data.schema import OWN_DISTRIBUTIONS
 from invdsl.data.settings import Settings
 from invdsl.data.sheet import Rows
 from invdsl.data.spelling import slips, suggestion
@@ -54,11 +55,12 @@ def labels_in(tables: Mapping[str, Rows], column: str, *names: str) -> dict[str,
 
 def check_labels(tables: Mapping[str, Rows], unusable: set[str], findings: Findings) -> None:
     """Report every label that the table which defines such labels does not have."""
-    holders = ("stock", "demand" if "demand" in tables else "sales")
+    sources = ("demand", "sales", *OWN_DISTRIBUTIONS)
+    holders = ("stock", next((name for name in sources if name in {*tables, *unusable}), "demand"))
     for dim in ("supplier", "warehouse", "product"):
         master = dim + "s"
         homes = (master,) if master in tables or dim == "supplier" else holders
-        if unusable & {master, *homes, *(("demand",) if homes == holders else ())}:
+        if unusable & {master, *homes}:
             continue
         known = labels_in(tables, dim, *homes)
         if dim == "product":
@@ -67,7 +69,7 @@ def check_labels(tables: Mapping[str, Rows], unusable: set[str], findings: Findi
         for name, rows in tables.items():
             for column in rows.columns:
                 if _DIM_OF.get(column, column) == dim and known and name not in homes:
-                    _unknown(name, rows, column, known, homes, findings)
+                    report_unknown(name, rows, column, known, " or ".join(homes), findings)
         if homes == holders:
             _check_slips(tables, dim, "stock", holders[1], findings)
 
@@ -76,7 +78,7 @@ def _check_products(
     tables: Mapping[str, Rows], known: dict[str, None], homes: tuple[str, ...], findings: Findings
 ) -> None:
     # A sales export holds lines that are no longer bought, and a price list goods never stocked.
-    strict = ["open_orders"]
+    strict = ["open_orders", *OWN_DISTRIBUTIONS]
     if homes == ("products",):
         strict += ["stock", "demand", "prices", "discounts"]
         _check_slips(tables, "product", "sales", "products", findings)
@@ -86,21 +88,21 @@ def _check_products(
         _check_slips(tables, "product", "stock", homes[1], findings)
         known = known | labels_in(tables, "product", "prices")
     for name in strict:
-        if name in tables:
-            _unknown(name, tables[name], "product", known, homes, findings)
+        if "product" in tables.get(name, ()):
+            report_unknown(name, tables[name], "product", known, " or ".join(homes), findings)
 
 
-def _unknown(
+def report_unknown(
     name: str,
     rows: Rows,
     column: str,
     known: dict[str, None],
-    homes: tuple[str, ...],
+    home: str,
     findings: Findings,
 ) -> None:
     strangers = [label for label in pd.unique(rows[column]).tolist() if label not in known]
     messages = {
-        label: f"unknown {_DIM_OF.get(column, column)} {label!r}: it is not in {' or '.join(homes)}"
+        label: f"unknown {_DIM_OF.get(column, column)} {label!r}: it is not in {home}"
         + (suggestion(label, known) if count < SHOWN_PER_COLUMN else "")
         for count, label in enumerate(strangers)
     }

@@ -1,14 +1,14 @@
 """A validated problem."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.schema import Parameter
+from invdsl.data.schema import Parameter, built_in
 from invdsl.data.settings import Settings
 from invdsl.data.sheet import Rows, Sheet
 
@@ -25,10 +25,10 @@ class Problem:
     settings: Settings
     warnings: tuple[str, ...]
     parameters: tuple[Parameter, ...]
-    _rows: Mapping[str, Rows]
+    # For the package's own use: the cleaned tables, and how to load them again.
+    rows: Mapping[str, Rows]
     _notes: tuple[str, ...]
     _load: Loader
-    _distribution: Any = field(default=None)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -37,7 +37,7 @@ class Problem:
         `from_frames(problem.tables, settings=problem.settings)` gives the same problem. When
         demand is estimated, these hold `sales` and no `demand`.
         """
-        return {name: rows.frame() for name, rows in self._rows.items()}
+        return {name: rows.frame() for name, rows in self.rows.items()}
 
     @property
     def calendar(self) -> Calendar | None:
@@ -46,7 +46,7 @@ class Problem:
 
     def with_parameters(self, parameters: Iterable[Parameter]) -> "Problem":
         """The problem with these block parameters loaded from its tables."""
-        new = tuple(p for p in parameters if p not in self.parameters)
+        new = tuple(p for p in parameters if p not in self.parameters and not built_in(p))
         if not new:
             return self
         names = {parameter.name for parameter in new}
@@ -61,9 +61,8 @@ class Problem:
         return self._reloaded(settings, self.parameters)
 
     def _reloaded(self, settings: Settings, parameters: tuple[Parameter, ...]) -> "Problem":
-        sheets = {name: rows.sheet() for name, rows in self._rows.items()}
-        problem = self._load(sheets, settings, parameters, self._notes)
-        return replace(problem, _distribution=self._distribution)
+        sheets = {name: rows.sheet() for name, rows in self.rows.items()}
+        return self._load(sheets, settings, parameters, self._notes)
 
     def __repr__(self) -> str:
         dims = ("supplier", "warehouse", "product", "period")

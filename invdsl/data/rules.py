@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from invdsl.data.errors import Findings
+from invdsl.data.schema import OWN_DISTRIBUTIONS
 from invdsl.data.settings import Settings
 from invdsl.data.sheet import Rows
 
@@ -14,10 +15,10 @@ def check_presence(present: set[str], settings: Settings, findings: Findings) ->
     for name in ("suppliers", "prices"):
         if name not in present:
             findings.fault(name, None, None, "the table is missing, or has no rows")
-    if not present & {"demand", "sales"}:
+    if not present & {"demand", "sales", *OWN_DISTRIBUTIONS}:
         message = "the table is missing, or has no rows; give it, or a sales table"
         findings.fault("demand", None, None, message)
-    elif "demand" not in present and settings.horizon is None:
+    elif present & {"demand", "sales"} == {"sales"} and settings.horizon is None:
         message = "a sales table needs the settings [horizon]: start, periods, and period_days"
         findings.fault("sales", None, None, message + " or period")
     if settings.model.distribution == "empirical" and not ("sales" in present and settings.horizon):

@@ -11,6 +11,8 @@ from invdsl.data.spelling import fold, suggestion
 
 DIMS = ("supplier", "warehouse", "product", "period")
 INF = math.inf
+# Which period a date stands for: the one that it starts, lies within, or is ready for.
+DateRule = Literal["starts", "within", "ready"]
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,13 @@ class Column:
     name: str
     description: str
     default: float | str | None = None
-    kind: Literal["number", "share", "label", "period", "date"] = "number"
+    kind: Literal["number", "share", "label", "period", "date", "object"] = "number"
     minimum: float | None = 0
     maximum: float | None = None
     whole: bool = False
     key: bool = False
+    percent: bool = False
+    dates: DateRule = "starts"
 
     @property
     def required(self) -> bool:
@@ -52,7 +56,8 @@ class Table:
     description: str
     columns: tuple[Column, ...]
     across: str | None = None
-    adds_up: bool = False
+    adds_up: bool = False  # rows with the same keys are no duplicates
+    strict: bool = True  # a header that resembles an optional column is a fault
 
     @property
     def names(self) -> list[str]:
@@ -67,8 +72,12 @@ def _label(name: str, description: str, default: str | None = None) -> Column:
     return Column(name, description, default, "label", key=True)
 
 
-def _period(description: str, default: str | None = None, first: int = 1) -> Column:
-    return Column("period", description, default, "period", first, MAX_PERIODS, True, key=True)
+def _period(
+    description: str, default: str | None = None, first: int = 1, dates: DateRule = "starts"
+) -> Column:
+    return Column(
+        "period", description, default, "period", first, MAX_PERIODS, True, key=True, dates=dates
+    )
 
 
 def _periods(name: str, description: str) -> Column:
@@ -84,6 +93,11 @@ _WAREHOUSE = _label("warehouse", "The warehouse or shop")
 _PRODUCT = _label("product", "The product's name or code")
 _ANY_WAREHOUSE = _label("warehouse", "The warehouse that the row applies to", "all")
 _ANY_PERIOD = _period("The period of arrival that the row applies to", "all")
+_ANY_ITEM = (
+    _ANY_WAREHOUSE,
+    _label("product", "The product that the row applies to", "all"),
+    _period("The period that the row applies to", "all"),
+)
 
 _TABLES = (
     Table(
@@ -163,7 +177,13 @@ _TABLES = (
             _period("The period, from 1"),
             Column("mean", "Expected demand, in units"),
             Column("std", "Standard deviation of demand", 0),
-            Column("service_level", "Chance of meeting all demand", "the setting", "share"),
+            Column(
+                "service_level",
+                "Chance of meeting all demand",
+                "the setting",
+                "share",
+                percent=True,
+            ),
             Column("safety_stock", "Fewest units left at the end of this period", "as in `stock`"),
         ),
         across="mean",
@@ -179,7 +199,7 @@ _TABLES = (
     ),
     Table(
         "sales",
-        "Sales history, from which demand is estimated. It needs `[horizon]`.",
+        "Sales history, from which demand is estimated.",
         (
             Column("date", "The day of the sale, or the start of its week or month", None, "date"),
             _label("warehouse", "The warehouse or shop", "the only one"),
@@ -196,7 +216,7 @@ _TABLES = (
             _SUPPLIER,
             _WAREHOUSE,
             _PRODUCT,
-            _period("The period of arrival", first=-MAX_PERIODS),
+            _period("The period of arrival", first=-MAX_PERIODS, dates="ready"),
             Column("quantity", "Units still to arrive"),
             Column("unpaid", "Money still owed for this row", 0),
             Column(
@@ -207,6 +227,7 @@ _TABLES = (
                 -MAX_PERIODS,
                 2 * MAX_PERIODS,
                 whole=True,
+                dates="within",
             ),
         ),
         adds_up=True,
@@ -214,7 +235,12 @@ _TABLES = (
     Table(
         "closures",
         "Periods in which a supplier takes no orders.",
-        (_SUPPLIER, _period("The period; 0 and less come before the plan", first=-MAX_PERIODS)),
+        (
+            _SUPPLIER,
+            _period(
+                "The period; 0 and less come before the plan", first=-MAX_PERIODS, dates="within"
+            ),
+        ),
     ),
     Table(
         "discounts",
@@ -237,15 +263,36 @@ _TABLES = (
             _days("lead_time", "The lead time in days, rounded up to periods"),
         ),
     ),
+    Table(
+        "quantiles",
+        "Your own distribution of demand, as points on its curve.",
+        (
+            *_ANY_ITEM,
+            Column("probability", "From 0 to 1", maximum=1, key=True, percent=True),
+            Column("quantity", "Demand is at most this, with that probability"),
+        ),
+    ),
+    Table(
+        "distributions",
+        "Your own distribution of demand, as an object. From Python only.",
+        (*_ANY_ITEM, Column("distribution", "A frozen scipy.stats distribution", None, "object")),
+    ),
 )
 
 TABLES = {table.name: table for table in _TABLES}
 # Their columns become arrays in `Problem.data`, and blocks can add to them.
 KEYED = tuple(TABLES)[: tuple(TABLES).index("sales")]
+OWN_DISTRIBUTIONS = ("quantiles", "distributions")
 _DERIVED = (
     "offered stocked budget_before open_quantity closed tier tier_from tier_cost route "
     "transfer_cost transfer_lead_time order_period"
 )
+
+
+def built_in(parameter: Parameter) -> bool:
+    """Whether a block only declares a column that its table has anyway."""
+    name, home = parameter.name, parameter.table
+    return home in KEYED and name in TABLES[home].names and name not in DIMS
 
 
 def schema_with(parameters: Iterable[Parameter]) -> dict[str, Table]:
@@ -258,7 +305,7 @@ def schema_with(parameters: Iterable[Parameter]) -> dict[str, Table]:
                 f"parameter {name!r}: its table must be one of {', '.join(KEYED)}, "
                 f"not {home!r}{suggestion(home, KEYED)}"
             )
-        if name in TABLES[home].names and name not in DIMS:
+        if built_in(parameter):
             continue
         taken = [*_DERIVED.split(), *DIMS, "origin", "destination", "unpaid", "payment_period"]
         taken += [column for table in KEYED for column in tables[table].names]
@@ -271,6 +318,7 @@ def schema_with(parameters: Iterable[Parameter]) -> dict[str, Table]:
             minimum=parameter.minimum,
             maximum=parameter.maximum,
             whole=parameter.whole,
+            percent=True,
         )
         tables[home] = replace(tables[home], columns=(*tables[home].columns, column))
     return tables

@@ -2,7 +2,8 @@
 
 import codecs
 import datetime as dt
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -19,15 +20,14 @@ from invdsl.data.errors import Fault, InputError
 from invdsl.data.limits import MAX_PERIODS
 from invdsl.data.spelling import closest
 
+_WRITTEN = re.compile(r"(0,\d+|\d+,\d\d?|\d+(?:\.\d+)?)\s*(%)?", re.ASCII)
+
 
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number")
-    if isinstance(value, str) and value.strip().endswith("%"):
-        try:
-            return float(value.strip()[:-1].replace(",", ".")) / 100
-        except ValueError:
-            return value
+    if isinstance(value, str) and (match := _WRITTEN.fullmatch(value.strip())):
+        return float(match[1].replace(",", ".") + ("e-2" if match[2] else ""))
     return value
 
 
@@ -120,21 +120,41 @@ class Settings(_Section):
     columns: dict[str, str] = Field(default_factory=dict)
     solver: SolverSettings = SolverSettings()
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _by_table(cls, columns: Any) -> Any:
+        """TOML makes a sub-table of `prices.cost = "unit_cost"`."""
+        if not isinstance(columns, Mapping):
+            return columns
+        flat = {}
+        for key, value in columns.items():
+            nested = isinstance(value, Mapping)
+            flat.update({f"{key}.{k}": v for k, v in value.items()} if nested else {key: value})
+        return flat
+
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """A validated copy with `changes` applied key by key."""
+        try:
+            return Settings.model_validate(layered([self.model_dump(), changes]))
+        except ValidationError as error:
+            raise InputError(_fault(detail) for detail in error.errors()) from None
+
+
+def layered(layers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """Nested dicts of settings, each overriding those before it; not yet validated."""
+    result: dict[str, Any] = {}
+    for layer in layers:
         changes = {
             name: section.model_dump() if isinstance(section, BaseModel) else section
-            for name, section in changes.items()
+            for name, section in layer.items()
         }
         if isinstance(solver := changes.get("solver"), Mapping):
             changes["solver"] = _gather_options(solver)
         horizon = changes.get("horizon")
         if isinstance(horizon, Mapping) and horizon.keys() & {"period", "period_days"}:
             changes["horizon"] = {"period": None, "period_days": None, **horizon}
-        try:
-            return Settings.model_validate(merged(self.model_dump(), changes))
-        except ValidationError as error:
-            raise InputError(_fault(detail) for detail in error.errors()) from None
+        result = merged(result, changes)
+    return result
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,20 @@
 """A table in memory: as it was found (`Sheet`), and once cleaned (`Rows`)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from invdsl.data.cells import Cells, text_of
 
 
 @dataclass(frozen=True)
 class Sheet:
     """Cells under their headers, with each row's number in its file.
 
-    `decimal` is the decimal mark that the file's form implies, if it implies one.
+    `decimal` is the decimal mark that the file's form implies, if it implies one, and `notes`
+    are warnings about how it was read.
     """
 
     headers: list[Any]
@@ -27,14 +30,29 @@ class Sheet:
         numbered = frame.index.dtype.kind == "i"
         rows = frame.index.to_numpy() if numbered else np.arange(len(frame))
         cells = [column.to_numpy(copy=True) for _, column in frame.items()]
-        return cls(list(frame.columns), cells, rows)
+        return cls(list(frame.columns), cells, rows).tidied()
+
+    def tidied(self) -> "Sheet":
+        """Without empty rows, and without the headers again where exports were joined."""
+        keep = np.full(len(self.rows), bool(self.headers))
+        drop = np.flatnonzero(keep)
+        for header, column in zip(self.headers, self.cells, strict=True):
+            cells, void = Cells(column[drop]), {"", text_of(header)}
+            if not isinstance(header, str) or header[:1].isdigit():
+                void = {""}  # under period 1, a 1 is a value
+            drop = drop[cells.spread(np.array([text_of(x) in void for x in cells.values], bool))]
+            if not len(drop):
+                return self
+        keep[drop] = False
+        return replace(self, cells=[column[keep] for column in self.cells], rows=self.rows[keep])
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Parsed columns by their canonical names; a blank number is NaN.
+    """Columns by their canonical names. Once parsed, a blank number is NaN.
 
-    `extra` holds the columns that the schema does not know, untouched.
+    `extra` holds the columns that the schema does not know, untouched. `under` is the header
+    that each row's value stood under, if the periods ran across the columns.
     """
 
     columns: dict[str, np.ndarray]
@@ -42,6 +60,7 @@ class Rows:
     extra: dict[str, np.ndarray] = field(default_factory=dict)
     decimal: str | None = "."
     notes: tuple[str, ...] = ()
+    under: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -57,13 +76,21 @@ class Rows:
         values = self.columns.get(name, np.full(len(self), np.nan))
         return np.where(np.isnan(values), default, values)
 
+    def groups(self, keys: list[str]) -> np.ndarray:
+        """Number the distinct keys from 0, in order of appearance."""
+        group = np.zeros(len(self), np.int64)
+        for key in keys:
+            codes, labels = pd.factorize(self[key])
+            group = pd.factorize(group * len(labels) + codes)[0]
+        return group
+
     def where(self, keep: np.ndarray) -> "Rows":
-        return Rows(
-            {name: values[keep] for name, values in self.columns.items()},
-            self.numbers[keep],
-            {name: values[keep] for name, values in self.extra.items()},
-            self.decimal,
-            self.notes,
+        return replace(
+            self,
+            columns={name: values[keep] for name, values in self.columns.items()},
+            numbers=self.numbers[keep],
+            extra={name: values[keep] for name, values in self.extra.items()},
+            under=None if self.under is None else self.under[keep],
         )
 
     def frame(self) -> pd.DataFrame:

@@ -4,11 +4,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 
 
 def fold(name: object) -> str:
     """A name without its case, accents, spaces and punctuation: `Unit Cost` is `unit_cost`."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    return _folded(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _folded(text: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", text).casefold())
 
 
 def closest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
