@@ -49,7 +49,11 @@ def text_of(value: Any) -> str:
         return str(value.strip())
     if pd.isna(value) is True:
         return ""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e16:
+    if (
+        isinstance(value, float | np.floating)
+        and float(value).is_integer()
+        and abs(float(value)) < 1e16
+    ):
         return str(int(value))
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from invdsl.data.cells import guarded
 from invdsl.data.errors import InputError
+from invdsl.data.xlsx import write_xlsx
 
 SHEET_ROWS = 1_048_576
 
@@ -61,37 +62,8 @@ def write_workbook(
     notes: Mapping[str, Mapping[str, str]] | None = None,
 ) -> None:
     """Write an .xlsx file. `notes` are shown on the headers, by sheet and column."""
-    import xlsxwriter
-
     for name, frame in sheets.items():
         if len(frame) >= SHEET_ROWS:
             raise InputError(f"{name} has {len(frame):,} rows, too many for a workbook; use CSV")
-    with (
-        _whole_or_not_at_all(Path(path)) as draft,
-        draft.open("wb") as file,
-        xlsxwriter.Workbook(
-            file, {"constant_memory": True, "default_date_format": "yyyy-mm-dd"}
-        ) as book,
-    ):
-        bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
-        for name, frame in sheets.items():
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
-            for at, (header, column) in enumerate(frame.items()):
-                sample = column.iloc[:200].tolist()
-                width = min(60, 2 + max(len(str(cell)) for cell in [header, *sample]))
-                # Cells formatted as text keep the zeros of a code that is typed in later.
-                is_text = column.dtype.kind == "O" and all(isinstance(x, str) for x in sample)
-                sheet.set_column(at, at, width, text if is_text else None)
-                sheet.write_string(0, at, str(header), bold)
-                if note := (notes or {}).get(name, {}).get(str(header)):
-                    sheet.write_comment(0, at, note, {"x_scale": 2})
-            columns = [column.tolist() for _, column in frame.items()]
-            for row, cells in enumerate(zip(*columns, strict=True), start=1):
-                for at, cell in enumerate(cells):
-                    if isinstance(cell, str):
-                        sheet.write_string(row, at, cell)
-                    elif cell in (np.inf, -np.inf) if isinstance(cell, float) else False:
-                        sheet.write_string(row, at, str(cell))
-                    elif not pd.isna(cell):
-                        sheet.write(row, at, cell)
+    with _whole_or_not_at_all(Path(path)) as draft, draft.open("wb") as file:
+        write_xlsx(sheets, file, notes or {})

@@ -104,7 +104,7 @@ def _step_of(days: np.ndarray) -> str:
     dates = pd.DatetimeIndex(days)
     if dates.day.nunique() == 1 or dates.is_month_end.all():
         return "month"
-    return "week" if dates.dayofweek.nunique() == 1 else "day"
+    return "week" if dates.day_of_week.nunique() == 1 else "day"
 
 
 def _planned_sales(tables: Mapping[str, Rows], findings: Findings) -> Rows:
