@@ -6,6 +6,7 @@ import queue
 import sys
 import threading
 import traceback
+from importlib import import_module
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -45,6 +46,7 @@ def main() -> None:
     os.dup2(2, 1)  # a solver's own log must not land in the replies
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_read_jobs, args=(jobs,), daemon=True).start()
+    import_module("scipy.sparse")  # while there is nothing else to do
     while True:
         relay = _Relay(pipe)
         try:

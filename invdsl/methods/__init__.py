@@ -1,0 +1,1 @@
+"""Ways to solve a model: a Model in, a Plan out."""

@@ -1,0 +1,105 @@
+"""The result of a solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from invdsl.model.matrix import Family
+
+Status = Literal["optimal", "feasible", "best_effort", "infeasible", "no_solution"]
+
+
+def relative_gap(objective: float, bound: float, base: float = 0.0) -> float:
+    """objective - bound, as a share of objective - base."""
+    difference = max(objective - bound, 0.0)
+    if difference <= 1e-9 * max(1.0, abs(objective)):
+        return 0.0
+    return difference / max(abs(objective - base), difference * 1e-9)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan:
+    """An order list with its cost and proof. Without a plan, the figures and tables are None.
+
+    `bound` holds for the whole problem. `floor` is the net requirement at the lowest prices.
+    `tables` has every table by name, with those that blocks report. `explanation` says why there
+    is no plan, and `notes` what else the reader should know.
+    """
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    floor: float | None = None
+    costs: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    solver: str = ""
+    method: str = ""
+    blocks: tuple[str, ...] = ()
+    seconds: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    explanation: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    _variables: dict[str, tuple[Family, np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - bound) / objective."""
+        if self.objective is None or self.bound is None:
+            return None
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def gap_above_floor(self) -> float | None:
+        """The same difference as a share of objective - floor, which is what planning can change."""
+        if self.objective is None or self.bound is None or self.floor is None:
+            return None
+        return min(1.0, relative_gap(self.objective, self.bound, self.floor))
+
+    @property
+    def orders(self) -> pd.DataFrame | None:
+        """One row for each order line, earliest first."""
+        return self.tables.get("orders")
+
+    @property
+    def inventory(self) -> pd.DataFrame | None:
+        """Stock and promised service, by warehouse, product and period."""
+        return self.tables.get("inventory")
+
+    @property
+    def payments(self) -> pd.DataFrame | None:
+        """Payments against the budget, by period."""
+        return self.tables.get("payments")
+
+    @property
+    def storage(self) -> pd.DataFrame | None:
+        """Stored volume against capacity, by warehouse and period."""
+        return self.tables.get("storage")
+
+    @cached_property
+    def dataset(self) -> xr.Dataset | None:
+        """Every variable's values, 0 where it is masked. Periods run from 0, as i's do."""
+        if not self._variables:
+            return None
+        arrays = {}
+        for name, (family, values) in self._variables.items():
+            dense = np.zeros(family.shape)
+            dense.reshape(-1)[family.cells] = values
+            arrays[name] = xr.DataArray(dense, family.grid, list(family.grid))
+        aligned = xr.align(*arrays.values(), join="outer", fill_value=0, copy=False)
+        return xr.Dataset(dict(zip(arrays, aligned, strict=True)))
+
+    def __repr__(self) -> str:
+        if self.objective is None or self.orders is None:
+            return " ".join([f"<Plan: {self.status}>", *self.explanation[:3]])
+        gap = "unknown" if self.gap is None else f"{self.gap:.4%}"
+        return (
+            f"<Plan: {self.status}, cost {self.objective:,.2f}, gap {gap}, "
+            f"{len(self.orders):,} order lines>"
+        )

@@ -1,0 +1,191 @@
+"""The state that every method shares: the best plan, the best bound and the clock."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from invdsl.methods.plan import relative_gap
+from invdsl.model.flows import Flows
+from invdsl_backends import Backend, Monitor, Options, Program, Solution
+from invdsl_backends.runner import Runner
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Progress(NamedTuple):
+    """Where a running solve stands. The figures are None until they are known."""
+
+    phase: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class Session(Monitor):
+    """The solver, the clock and the user's wishes, which outlast any one search."""
+
+    backend: Backend
+    runner: Runner
+    options: Options
+    deadline: float
+    progress: Callable[[Progress], None] | None = None
+    interrupt: threading.Event = field(default_factory=threading.Event)
+    seconds: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    phase: str = "build"
+    since: float = field(default_factory=time.monotonic)
+
+    @property
+    def left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def should_stop(self) -> bool:
+        return self.interrupt.is_set() or self.left < -0.5
+
+    @property
+    def over(self) -> bool:
+        """Whether time is up, or the user has asked to stop."""
+        return self.interrupt.is_set() or self.left <= 0
+
+    def begin(self, phase: str) -> None:
+        """Charge the time so far to the last phase, and start this one."""
+        now = time.monotonic()
+        self.seconds[self.phase] = self.seconds.get(self.phase, 0.0) + now - self.since
+        self.phase, self.since = phase, now
+
+    def share(self, fraction: float) -> Session:
+        """The same session, with that part of the time that is left."""
+        return replace(self, deadline=time.monotonic() + fraction * max(self.left, 0))
+
+    def solve(
+        self,
+        program: Program,
+        start: np.ndarray | None = None,
+        monitor: Monitor | None = None,
+        backend: Backend | None = None,
+        **changes: Any,
+    ) -> Solution:
+        """Run the solver on some program, in the time that is left."""
+        if backend is not None and backend.name != self.backend.name:
+            changes["native"] = {}
+        options = replace(self.options, **{"time_limit": self.left, **changes})
+        return self.runner.solve(backend or self.backend, program, options, start, monitor or self)
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Do the work on all threads. Results keep their order, so that runs repeat."""
+        with ThreadPoolExecutor(self.options.threads) as pool:
+            return list(pool.map(work, items))
+
+
+class Search(Monitor):
+    """The best checked plan and the best proven bound of one model."""
+
+    def __init__(self, flows: Flows, session: Session, quiet: bool = False) -> None:
+        self.flows, self.session, self.quiet = flows, session, quiet
+        self.matrix, self.program = flows.matrix, flows.matrix.program
+        self.values: np.ndarray | None = None
+        self.objective, self.bound = math.inf, -math.inf
+        self.infeasible = False
+
+    @property
+    def closed(self) -> bool:
+        """Whether the plan is proven to be within the gap, or proven not to exist."""
+        if self.values is None:
+            return self.infeasible
+        within = relative_gap(self.objective, self.bound) <= self.session.options.gap + 1e-12
+        return within or self.objective - self.bound <= self.session.options.absolute_gap
+
+    @property
+    def done(self) -> bool:
+        return self.closed or self.session.over
+
+    def begin(self, phase: str) -> None:
+        if not self.quiet:
+            self.session.begin(phase)
+            self._show()
+
+    def offer(self, values: np.ndarray) -> bool:
+        """Keep the point if it is the cheapest yet. Says whether it keeps every row of the model."""
+        checked = next((v for v in self._cleaned(values) if self.matrix.admits(v)), None)
+        if checked is None:
+            return False
+        if (objective := self.program.objective(checked)) < self.objective:
+            self.values, self.objective = checked, objective
+            self._show()
+        return True
+
+    def _cleaned(self, values: np.ndarray) -> Iterable[np.ndarray]:
+        """The point in whole units, first with exactly the orders that it uses, then as given."""
+        nearest = np.rint(values)
+        values = (
+            np.where(self.program.integer | (abs(values - nearest) < 1e-7), nearest, values) + 0.0
+        )
+        tidy, orders = values.copy(), self.flows.orders
+        tidy[orders] = self.flows.point(values[self.flows.lines])[orders]
+        if self.program.objective(tidy) <= self.program.objective(values):
+            yield from (tidy, values)
+        else:
+            yield from (values, tidy)
+
+    def found(self, values: np.ndarray) -> None:
+        self.offer(values[: len(self.program.cost)])
+
+    def proved(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            self._show()
+
+    def should_stop(self) -> bool:
+        return self.closed or self.session.should_stop()
+
+    def finish(self, program: Program | None = None, start: np.ndarray | None = None) -> None:
+        """Let the solver have the model, or a program with the same optimum and first columns."""
+        if self.done:
+            return
+        self.begin("solver")
+        if program is None:
+            program, start = self.program, self.values
+        result = self.session.solve(program, start, self)
+        self.proved(result.bound)
+        if result.status == "unbounded":
+            raise UnboundedError
+        if result.status == "infeasible":
+            self.infeasible = self.values is None
+        elif result.values is not None and not self.closed:
+            values = result.values[: len(self.program.cost)]
+            if not self.offer(values):
+                self.complete(np.flatnonzero(self.program.integer), np.rint(values))
+
+    def complete(self, columns: np.ndarray | slice, values: np.ndarray, **changes: Any) -> bool:
+        """Fix these columns at their values, let the solver choose the rest, and offer that."""
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        lower[columns] = upper[columns] = values[columns]
+        result = self.session.solve(replace(self.program, lower=lower, upper=upper), **changes)
+        return result.values is not None and self.offer(result.values)
+
+    def _show(self) -> None:
+        if self.session.progress and not self.quiet:
+            objective = None if self.values is None else self.objective
+            bound = min(self.bound, self.objective) if math.isfinite(self.bound) else None
+            gap = None if objective is None or bound is None else relative_gap(objective, bound)
+            self.session.progress(Progress(self.session.phase, objective, bound, gap))
+
+
+class UnboundedError(Exception):
+    """The cost can fall without limit."""

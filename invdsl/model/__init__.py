@@ -1,0 +1,1 @@
+"""The modeling language, and the standard model written in it."""

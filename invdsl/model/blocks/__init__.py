@@ -1,0 +1,1 @@
+"""The built-in blocks. They use nothing that a modeler cannot."""

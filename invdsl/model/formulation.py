@@ -1,0 +1,155 @@
+"""Blocks, and formulations as immutable lists of them."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, overload
+
+import pandas as pd
+
+from invdsl.data.schema import Parameter
+
+if TYPE_CHECKING:
+    from invdsl.model.model import Model
+
+Rule = Callable[["Model"], None]
+
+
+class ModelError(ValueError):
+    """A mistake in a block or a formulation."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A named part of the model. Make one with the `block` decorator."""
+
+    name: str
+    rule: Rule
+    parameters: tuple[Parameter, ...] = ()
+    when: Callable[[Model], object] | None = None
+    late: bool = False
+
+    def __call__(self, m: Model) -> None:
+        """Run the rule, as one block may do to build on another."""
+        self.rule(m)
+
+    @property
+    def summary(self) -> str:
+        """The first line of the rule's docstring."""
+        return (inspect.getdoc(self.rule) or "").partition("\n")[0]
+
+
+@overload
+def block(rule: Rule, /) -> Block: ...
+@overload
+def block(
+    *,
+    name: str | None = None,
+    parameters: Iterable[Parameter] = (),
+    when: Callable[[Model], object] | None = None,
+    late: bool = False,
+) -> Callable[[Rule], Block]: ...
+def block(
+    rule: Rule | None = None,
+    /,
+    *,
+    name: str | None = None,
+    parameters: Iterable[Parameter] = (),
+    when: Callable[[Model], object] | None = None,
+    late: bool = False,
+) -> Block | Callable[[Rule], Block]:
+    """Turn a function of the model into a block, named after the function.
+
+    `parameters` are columns that the block reads from the problem's tables. The block runs only
+    if `when(m)` is true. A `late` block runs after all others, so it can read finished totals.
+    """
+
+    def make(function: Rule) -> Block:
+        return Block(name or function.__name__, function, tuple(parameters), when, late)
+
+    return make if rule is None else make(rule)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not among the known ones."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, 1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+    return f"there is no {kind} {name!r}: {hint}"
+
+
+class Formulation:
+    """The blocks that make a model. Each change returns a new formulation."""
+
+    def __init__(self, blocks: Iterable[Block | Rule] = ()) -> None:
+        self._blocks: dict[str, Block] = {}
+        for each in map(_as_block, blocks):
+            if each.name in self._blocks:
+                raise ModelError(
+                    f"block {each.name!r} is already in the formulation: rename it, or use replace()"
+                )
+            self._blocks[each.name] = each
+
+    def add(self, *blocks: Block | Rule) -> Formulation:
+        """With more blocks."""
+        return Formulation([*self, *blocks])
+
+    def without(self, *names: str) -> Formulation:
+        """With the named blocks removed."""
+        gone = {self[name].name for name in names}
+        return Formulation(each for each in self if each.name not in gone)
+
+    def replace(self, name: str, block: Block | Rule) -> Formulation:
+        """With another block under that name, in the same place."""
+        new = _as_block(block)
+        new = replace(new, name=name, late=new.late or self[name].late)
+        return Formulation(new if each is self[name] else each for each in self)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The columns that the blocks declare."""
+        owners: dict[str, tuple[str, Parameter]] = {}
+        for each in self:
+            for parameter in each.parameters:
+                first, declared = owners.setdefault(parameter.name, (each.name, parameter))
+                if declared != parameter:
+                    raise ModelError(
+                        f"blocks {first!r} and {each.name!r} declare the parameter "
+                        f"{parameter.name!r} differently"
+                    )
+        return tuple(parameter for _, parameter in owners.values())
+
+    def describe(self) -> pd.DataFrame:
+        """The blocks, with their parameters and purpose."""
+        return pd.DataFrame(
+            [(b.name, ", ".join(p.name for p in b.parameters), b.summary) for b in self],
+            columns=["block", "parameters", "summary"],
+        )
+
+    def __getitem__(self, name: str) -> Block:
+        if name not in self._blocks:
+            raise ModelError(unknown("block", name, self._blocks))
+        return self._blocks[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._blocks
+
+    def __iter__(self) -> Iterator[Block]:
+        return iter(self._blocks.values())
+
+    def __repr__(self) -> str:
+        return f"Formulation({', '.join(self._blocks)})"
+
+    def _repr_html_(self) -> str:
+        return self.describe().to_html(index=False)
+
+
+def _as_block(candidate: Block | Rule) -> Block:
+    if isinstance(candidate, Block):
+        return candidate
+    if not callable(candidate):
+        raise ModelError(f"{candidate!r} is not a block: decorate a function with @invdsl.block")
+    return block(candidate)

@@ -1,0 +1,49 @@
+"""Blocks and backends from a modeler's own Python files."""
+
+import sys
+import types
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import cloudpickle
+
+from invdsl.model.formulation import Block, Formulation, ModelError
+from invdsl.model.standard import STANDARD
+
+
+def load(files: Iterable[str | Path], named: Sequence[str] = ()) -> Formulation:
+    """STANDARD with the files' blocks.
+
+    A file that defines `formulation` gives exactly that. Otherwise all of its blocks are added,
+    unless `named` ([model] add) picks some of them.
+    """
+    formulation = STANDARD
+    for file in files:
+        contents = vars(_run(Path(file)))
+        own = contents.get("formulation")
+        if isinstance(own, Formulation) and formulation is not STANDARD:
+            raise ModelError(f"{file} defines a whole formulation, so it must be the first plugin")
+        blocks = {id(v): v for v in contents.values() if isinstance(v, Block)}
+        new = [b for b in blocks.values() if not any(b is known for known in formulation)]
+        picked = [b for b in new if b.name in named]
+        if isinstance(own, Formulation):
+            formulation = own.add(*(b for b in picked if b.name not in own))
+        elif new:
+            formulation = formulation.add(*(picked or new))
+    return formulation
+
+
+def _run(file: Path) -> types.ModuleType:
+    if not file.is_file():
+        raise ModelError(f"there is no plugin file {file}")
+    module = types.ModuleType(f"invdsl_plugin_{file.stem}")
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    except Exception as error:
+        raise ModelError(
+            f"plugin {file} failed to load: {type(error).__name__}: {error}"
+        ) from error
+    cloudpickle.register_pickle_by_value(module)  # other processes cannot import it
+    return module
