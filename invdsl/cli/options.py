@@ -1,0 +1,99 @@
+"""The arguments and options that commands share, and loading a problem from them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from invdsl.cli.terminal import complain
+
+if TYPE_CHECKING:
+    from invdsl.data.problem import Problem
+    from invdsl.data.schema import Parameter
+    from invdsl.data.settings import ModelSettings
+    from invdsl.model.formulation import Formulation
+
+ProblemPath = Annotated[
+    Path, typer.Argument(metavar="PROBLEM", help="A folder of CSV tables, or a workbook.")
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin", metavar="FILE", help="A Python file of blocks or backends. Can be repeated."
+    ),
+]
+Config = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE", help="A TOML file that overrides the settings."),
+]
+
+# These override [solver], which also holds their defaults and checks their values.
+Solver = Annotated[
+    str | None, typer.Option("--solver", metavar="NAME", help="highs (the default) or scip.")
+]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        "--method", metavar="NAME", help="auto (the default), direct, warm or lagrangian."
+    ),
+]
+Gap = Annotated[
+    float | None,
+    typer.Option(
+        "--gap", metavar="SHARE", help="Stop when proven this near the optimum (default 0.0001)."
+    ),
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(
+        "--time-limit", metavar="SECONDS", help="Keep the best plan at this time (default 300)."
+    ),
+]
+Threads = Annotated[
+    int | None, typer.Option("--threads", metavar="N", help="Threads to use (default: all cores).")
+]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Random seed (default 0).")]
+
+
+def formulation_from(plugins: Sequence[Path] | None, named: Sequence[str] = ()) -> "Formulation":
+    """STANDARD with the plugins' blocks, or with those of them that are `named`."""
+    from invdsl.model.plugins import load
+
+    return load(plugins or (), named)
+
+
+def load(
+    path: Path, config: Path | None, plugins: Sequence[Path] | None
+) -> tuple["Problem", "Formulation"]:
+    """The problem with its plugins' parameters, and its formulation. Prints the warnings."""
+    from invdsl.loading import read
+
+    parameters: tuple[Parameter, ...] = ()
+    formulation = None
+    if plugins:
+        wanted = _blocks_wanted(path, config)
+        formulation = formulation_from(plugins, wanted.add)
+        removed = [name for name in wanted.without if name in formulation]
+        parameters = formulation.without(*removed).parameters
+    problem = read(path, config=config, parameters=parameters)
+    for warning in problem.warnings:
+        complain(f"Warning: {warning}")
+    return problem, formulation or formulation_from(None)
+
+
+def _blocks_wanted(path: Path, config: Path | None) -> "ModelSettings":
+    """[model] add and without, which decide the columns to read. `read` reports their faults."""
+    from invdsl.data.config import read_toml
+    from invdsl.data.errors import Findings, InputError
+    from invdsl.data.files import Source
+    from invdsl.data.settings import Settings, layered
+
+    layers = [Source(path, Findings()).settings(), read_toml(config) if config else {}]
+    model = layered(layers).get("model")
+    given = model if isinstance(model, dict) else {}
+    try:
+        lists = {key: given[key] for key in ("add", "without") if key in given}
+        return Settings().updated({"model": lists}).model
+    except InputError:
+        return Settings().model
