@@ -9,6 +9,7 @@ import pandas as pd
 from invdsl.data.arrays import dataset
 from invdsl.data.cleaning import clean
 from invdsl.data.config import read_toml
+from invdsl.data.decoding import NOT_UTF8
 from invdsl.data.errors import Findings
 from invdsl.data.files import Source
 from invdsl.data.headers import check_mapping
@@ -99,6 +100,10 @@ def _load(
     check_presence(present, settings, findings)
     check_rows(tables, settings, findings)
     check_labels(tables, present - set(tables), findings)
+    for name in dict.fromkeys(fault.table or "" for fault in findings.faults):
+        for note in getattr(sheets.get(name), "notes", ()):
+            if note.startswith(NOT_UTF8):  # which may well be the cause
+                findings.fault(name, None, None, note)
     findings.raise_faults()
 
     complete = tables | {"demand": _demand(tables, settings, findings)}

@@ -78,4 +78,6 @@ def parse_labels(cells: Cells) -> np.ndarray:
     for at, label in enumerate(labels):
         if label in _ERRORS or (label or "").startswith("#UNCALCULATED ="):
             cells.reject(at, "{} is a spreadsheet error, not a label")
+        elif "\ufffd" in (label or ""):
+            cells.reject(at, "{} has a damaged character; type it again, or set [input] encoding")
     return labels

@@ -11,11 +11,14 @@ from invdsl.data.dates import parse_dates
 from invdsl.data.errors import Findings, listed
 from invdsl.data.headers import arrange
 from invdsl.data.limits import MAX_FAULTS, MAX_NUMBER
-from invdsl.data.numbers import parse_numbers
+from invdsl.data.numbers import parse_numbers, plain_numbers
 from invdsl.data.periods import parse_periods
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
 from invdsl.data.sheet import Rows, Sheet
+from invdsl.data.spelling import fold
+
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 
 def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) -> Rows | None:
@@ -23,6 +26,7 @@ def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) ->
     raw = arrange(sheet, table, settings.columns, findings)
     if raw is None:
         return None
+    raw = _without_total(raw, table)
     columns, sound = {}, np.ones(len(raw), bool)
     for column in table.columns:
         if column.name not in raw:
@@ -43,6 +47,23 @@ def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) ->
     if "period" in rows and "period" in table.keys:
         rows.columns["period"] = rows["period"].astype(np.int64)
     return rows if table.adds_up else _without_repeats(rows, table, findings)
+
+
+def _without_total(raw: Rows, table: Table) -> Rows:
+    """Leave out a last row of totals. A supplier may be called Total, so the word is not enough."""
+    keys = [c for c in table.columns if (c.key or c.kind == "date") and c.name in raw]
+    texts = {column: text_of(raw[column.name][-1]) for column in keys if len(raw) > 1}
+    named = [column for column, text in texts.items() if fold(text) in _TOTALS]
+    if not named:
+        return raw
+    values = (plain_numbers(raw[c.name]) for c in table.columns if c.name in raw and not c.key)
+    adds_up = len(raw) > 2 and any(
+        v is not None and v[-1] > v[-2] and np.isclose(v[-1], np.nansum(v[:-1])) for v in values
+    )
+    if not (adds_up or "" in texts.values() or named[0].kind != "label"):
+        return raw
+    note = f"ignored row {raw.numbers[-1]}, which holds totals"
+    return replace(raw.where(raw.numbers != raw.numbers[-1]), notes=(*raw.notes, note))
 
 
 def _report(cells: Cells, column: Column, table: Table, raw: Rows, findings: Findings) -> None:

@@ -27,6 +27,7 @@ _FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b"
 )
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
+_SHORT_MONTH = re.compile(r"\D+(?:-| ?')\d\d")
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
 _SERIAL_ZERO = dt.date(1899, 12, 30)
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -82,6 +83,8 @@ def read_date(text: str) -> Readings:
     if len(parts) not in (2, 3) or len(words) > 1:
         return {}
     if words:
+        if len(numbers) == 1 and len(numbers[0]) != 4 and not _SHORT_MONTH.fullmatch(text):
+            return {}  # 11-Jan is a day without its year
         month = _month(words[0])
         numbers = numbers if len(numbers) == 2 else ["1", *numbers]
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
@@ -124,6 +127,8 @@ def _possible_orders(readings: list[Readings]) -> list[str]:
     """The orders that fit the most cells."""
     days = {order: [r[order] for r in readings if order in r] for order in _ORDERS}
     most = max(map(len, days.values()))
+    if most < len(readings):  # none fits all, so hold to one, and refuse the other cells
+        return [max(_ORDERS, key=lambda order: len(days[order]))]
     spans = {o: max(d) - min(d) for o, d in days.items() if d and len(d) == most}
     # Nearly any 13/01/26 could be 2013-01-26, but days read as years scatter over decades.
     scattered = min(spans.values(), default=dt.timedelta()) + dt.timedelta(days=5 * 365)

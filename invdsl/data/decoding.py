@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping
 
+NOT_UTF8 = "the file is not UTF-8"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,7 +36,7 @@ def decode(files: Mapping[str, bytes], encoding: str | None) -> dict[str, tuple[
             sample = re.search(r"[^\s,;\"]{0,12}[^\x00-\x7f][^\s,;\"]{0,12}", text)
             if sample and (guessed or "\ufffd" in text):
                 note = (
-                    f"the file is not UTF-8, and was read as {encoding}. If {sample[0]!r} looks "
+                    f"{NOT_UTF8}, and was read as {encoding}. If {sample[0]!r} looks "
                     'wrong, name the right one under [input]: encoding = "..."'
                 )
         decoded[name] = (text.replace("\ufeff", ""), note)
@@ -50,7 +51,11 @@ def _unicode(content: bytes) -> str | None:
     try:
         return content.decode(encoding)
     except UnicodeDecodeError:
-        return None
+        text = content.decode(encoding, errors="replace")
+    # A stray byte among sound characters is damage, not a code page. Its cell will be refused.
+    strays = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    return text if encoding != "utf-8" or (strays <= 3 and sound >= 2 * strays) else None
 
 
 def _guess(legacy: list[bytes], known: list[str]) -> str:

@@ -61,7 +61,9 @@ class Source:
         sheets: Sheets = dict.fromkeys(readers)
         for name, reader in readers.items():
             with self.findings.gathering():
-                sheets[name] = reader()
+                sheets[name] = sheet = reader()
+                if not self.book and not len(sheet.rows):  # a workbook's template has such sheets
+                    self.findings.warn(name, "the file has no rows")
         return sheets
 
     def _files(self) -> list[tuple[str, str]]:

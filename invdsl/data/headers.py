@@ -99,7 +99,9 @@ def arrange(
     across = []
     if table.across and not columns.keys() & {time, table.across}:
         is_time = read_date if time == "date" else names_a_period
-        across = [at for at in others if is_time(text_of(sheet.headers[at]))]
+        texts = {at: text_of(sheet.headers[at]) for at in others}
+        if any(map(is_time, texts.values())):  # then 2026-13 is a fault, not a further column
+            across = [at for at, text in texts.items() if is_time(text) or text[:1].isdigit()]
     extra = {}
     for at in sorted(set(others) - set(across)):
         if header := text_of(sheet.headers[at]):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from invdsl.data.errors import SHOWN_PER_COLUMN, Findings, listed
 from invdsl.data.limits import MAX_ORDER_CELLS, MAX_STOCK_CELLS
-from invdsl.data.schema import OWN_DISTRIBUTIONS
+from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
 from invdsl.data.settings import Settings
 from invdsl.data.sheet import Rows
 from invdsl.data.spelling import slips, suggestion
@@ -143,7 +143,10 @@ def axes_of(tables: Mapping[str, Rows], settings: Settings, findings: Findings) 
     horizon = settings.horizon
     last = horizon.periods if horizon else int(tables["demand"]["period"].max())
     sizes = {dim: len(found) for dim, found in labels.items()} | {"period": last}
-    for dims, limit in ((list(sizes), MAX_ORDER_CELLS), (list(sizes)[1:], MAX_STOCK_CELLS)):
+    limits: dict[tuple[str, ...], int] = {DIMS: MAX_ORDER_CELLS, DIMS[1:]: MAX_STOCK_CELLS}
+    if "transfers" in tables:
+        limits["warehouse", *DIMS[1:]] = MAX_ORDER_CELLS
+    for dims, limit in limits.items():
         if (cells := math.prod(sizes[dim] for dim in dims)) > limit:
             product = " x ".join(f"{sizes[dim]:,} {dim}s" for dim in dims)
             message = f"the problem is too large: {product} is {cells:,}; the limit is {limit:,}"

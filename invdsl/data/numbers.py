@@ -60,14 +60,14 @@ def parse_numbers(
     readings: dict[int, _Reading] = {}
     for at, value in enumerate(cells.values):
         text = text_of(value)
-        if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        if isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64):
             values[at] = float(value)
         elif text.lower() in _UNLIMITED:
             values[at] = math.inf
         elif reading := _read(text):
             readings[at] = reading
         elif text and not (column.default == "unknown" and text.lower() in _UNKNOWN):
-            hint = "" if column.required or column.key else "; a blank cell takes the default"
+            hint = "" if column.required or column.key else "; if there is none, leave it blank"
             cells.reject(at, "{} is not a number" + hint)
 
     marks = _marks(readings.values()) or set(decimal or "")
@@ -108,9 +108,13 @@ def plain_numbers(cells: np.ndarray) -> np.ndarray | None:
     return None
 
 
+def plain_text(text: str) -> str:
+    """With ordinary digits, spaces, minus signs and apostrophes."""
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
+
+
 def _read(text: str) -> _Reading | None:
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
+    text = plain_text(text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     match = _WRITTEN.fullmatch(text.removeprefix("'")) if len(text) < 100 else None

@@ -7,7 +7,7 @@ import numpy as np
 from invdsl.data.calendar import Calendar
 from invdsl.data.cells import Cells, text_of
 from invdsl.data.dates import parse_dates, read_date
-from invdsl.data.numbers import plain_numbers
+from invdsl.data.numbers import plain_numbers, plain_text
 from invdsl.data.schema import DateRule
 
 _NUMBERED = re.compile(
@@ -29,7 +29,7 @@ def parse_periods(
     periods = np.full(len(cells.values), np.nan)
     dated = []
     for at, text in enumerate(map(text_of, cells.values)):
-        if match := _NUMBERED.fullmatch(text.replace("\u2212", "-")):
+        if match := _NUMBERED.fullmatch(plain_text(text)):
             periods[at] = float(match[1].replace(",", "."))
         elif not read_date(text):
             if text:

@@ -33,11 +33,11 @@ class Sheet:
         return cls(list(frame.columns), cells, rows).tidied()
 
     def tidied(self) -> "Sheet":
-        """Without empty rows, and without the headers again where exports were joined."""
+        """Without empty rows, a pasted code fence, or the headers again in joined exports."""
         keep = np.full(len(self.rows), bool(self.headers))
         drop = np.flatnonzero(keep)
         for header, column in zip(self.headers, self.cells, strict=True):
-            cells, void = Cells(column[drop]), {"", text_of(header)}
+            cells, void = Cells(column[drop]), {"", "```", text_of(header)}
             if not isinstance(header, str) or header[:1].isdigit():
                 void = {""}  # under period 1, a 1 is a value
             drop = drop[cells.spread(np.array([text_of(x) in void for x in cells.values], bool))]

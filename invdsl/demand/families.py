@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 TOLERANCE = 1e-6  # a solver's 9.9999999 units are 10
 
@@ -35,10 +34,14 @@ class _Moments:
 
 class Normal(_Moments):
     def quantile(self, level: np.ndarray, cumulative: bool) -> np.ndarray:
+        from scipy.special import ndtri
+
         mean, variance = self.moments(cumulative)
         return mean + ndtri(level) * np.sqrt(variance)
 
     def cdf(self, units: np.ndarray, cumulative: bool) -> np.ndarray:
+        from scipy.special import ndtr
+
         mean, variance = self.moments(cumulative)
         z = (units - mean) / np.sqrt(np.where(variance > 0, variance, 1))
         return np.where(variance > 0, ndtr(z), units >= mean - TOLERANCE)
