@@ -4,14 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from invdsl.cli.options import Config, Plugins, formulation_from, load
+
+from invdsl.cli.options import Config, Plugins, ProblemPath, formulation_from, load
 
 if TYPE_CHECKING:
     from invdsl.data.problem import Problem
-
-ProblemPath = Annotated[
-    Path, typer.Argument(metavar="PROBLEM", help="A folder of CSV tables, or a workbook.")
-]
 
 
 def init(
@@ -42,7 +39,6 @@ def init(
 def check(path: ProblemPath, config: Config = None, plugins: Plugins = None) -> None:
     """Check a problem's tables and settings, and look for what would rule out any plan."""
     from invdsl.methods.obstacles import obstacles
-
     from invdsl.model.standard import build
 
     problem, formulation = load(path, config, plugins)

@@ -196,8 +196,8 @@ def test_parameters_are_validated(load, parameter, message):
 def test_clean_csv_needs_no_slow_imports(folder):
     code = (
         "import sys, invdsl.data.settings; assert not {'pandas', 'xarray'} & set(sys.modules);"
-        "import invdsl.demand; problem = invdsl.read(sys.argv[1]);"
-        "assert 'charset_normalizer' not in sys.modules; invdsl.demand.requirement(problem);"
+        "import invdsl.loading; assert 'charset_normalizer' not in sys.modules;"
+        "invdsl.demand.requirement(invdsl.read(sys.argv[1]));"
         "print({'scipy.stats', 'python_calamine', 'xlsxwriter'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code, folder()], capture_output=True, text=True)
