@@ -38,12 +38,14 @@ def init(
 
 def check(path: ProblemPath, config: Config = None, plugins: Plugins = None) -> None:
     """Check a problem's tables and settings, and look for what would rule out any plan."""
-    from invdsl.methods.obstacles import obstacles
-    from invdsl.model.standard import build
-
     problem, formulation = load(path, config, plugins)
     typer.echo(f"{path}: {_sizes(problem)}.")
     typer.echo("Rows: " + ", ".join(f"{name} {len(r):,}" for name, r in problem.rows.items()))
+
+    # Only now, so that faulty data is reported without waiting for the model's libraries.
+    from invdsl.methods.obstacles import obstacles
+    from invdsl.model.standard import build
+
     if found := obstacles(build(problem, formulation)):
         typer.echo("The data is valid, but no plan can meet it:")
         typer.echo("\n".join(f"  {obstacle}" for obstacle in found))
