@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from invdsl.model.formulation import Block, Formulation, ModelError, block
     from invdsl.model.model import Model
     from invdsl.model.standard import STANDARD, build
+    from invdsl.report.reading import read_plan
+    from invdsl.report.writing import write
 
 __version__ = "0.1.0"
 
@@ -31,7 +33,9 @@ _HOMES = {
     "build": "model.standard",
     "from_frames": "loading",
     "read": "loading",
+    "read_plan": "report.reading",
     "solve": "methods.solve",
+    "write": "report.writing",
 }
 
 __all__ = [
@@ -48,7 +52,9 @@ __all__ = [
     "build",
     "from_frames",
     "read",
+    "read_plan",
     "solve",
+    "write",
 ]
 
 

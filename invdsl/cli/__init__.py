@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from invdsl import __version__
-from invdsl.cli import data_commands
+from invdsl.cli import data_commands, model_commands, solve_command
 from invdsl.cli.terminal import complain
 
 
@@ -78,6 +78,9 @@ def _start(
 app.command()(data_commands.init)
 app.command()(data_commands.check)
 app.command()(data_commands.estimate)
+app.command()(solve_command.solve)
+app.command()(model_commands.describe)
+app.command()(model_commands.export)
 
 
 def main() -> None:

@@ -1,0 +1,88 @@
+"""A plan in a buyer's words, for the terminal."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from invdsl.cli.terminal import aligned
+from invdsl.methods.plan import Plan
+from invdsl.report import digest
+from invdsl.report.wording import count, gap, money, number, percent, words
+
+_MOST = 10
+_SHOWN_ELSEWHERE = ("orders", "inventory", "payments", "storage", "limits", "shortfalls")
+
+
+def summary(plan: Plan) -> str:
+    """The verdict, the costs, the first orders, the limits that bind, and the notes."""
+    return "\n\n".join(_paragraphs(plan))
+
+
+def _paragraphs(plan: Plan) -> Iterator[str]:
+    yield "\n  ".join([digest.verdict(plan), *_first(list(plan.explanation), 2 * _MOST)])
+    if plan.orders is not None:
+        if len(shortfalls := plan.tables.get("shortfalls", ())):
+            yield _shortfalls(shortfalls)
+        yield _costs(plan)
+        yield _orders(plan.orders)
+        limits = [f"{rule}: {places}" for rule, places in digest.binding_limits(plan, most=2)]
+        yield "\n  ".join(["Limits that bind", *limits]) if limits else "No limit binds."
+        others = [
+            f"{words(name)} ({count(len(table), 'row')})"
+            for name, table in plan.tables.items()
+            if name not in _SHOWN_ELSEWHERE and len(table)
+        ]
+        if others:
+            yield f"The plan also has {', '.join(others)}."
+    elif plan.status == "infeasible":
+        yield "Change those limits, or pass --best-effort for the plan that misses the least."
+    else:
+        known = "" if plan.bound is None else f"Any plan costs at least {money(plan.bound)}. "
+        yield f"{known}Allow more time with --time-limit."
+    if plan.notes:
+        yield "\n".join(f"Note: {note}" for note in plan.notes)
+
+
+def _first(lines: list[str], most: int) -> list[str]:
+    return lines if len(lines) <= most else [*lines[:most], f"and {len(lines) - most:,} more"]
+
+
+def _costs(plan: Plan) -> str:
+    rows = [(name, money(cost), percent(share)) for name, cost, share in digest.cost_terms(plan)]
+    text = "Cost\n" + aligned([*rows, ("total", money(plan.objective), "")], "<>>")
+    if plan.bound is None or plan.status == "best_effort":
+        return text
+    text += f"\n  No plan costs less than {money(plan.bound)}: a gap of {gap(plan.gap)}."
+    if plan.floor is not None:
+        text += (
+            f"\n  The goods alone cost at least {money(plan.floor)}; "
+            f"the gap is {gap(plan.gap_above_floor)} of the cost above that floor."
+        )
+    return text
+
+
+def _orders(lines: pd.DataFrame) -> str:
+    if lines.empty:
+        return "There is nothing to order."
+    first = digest.by_order(digest.first_lines(lines))
+    rows = [("order", "supplier", "warehouse", "arrives", "lines", "value")] + [
+        (o["placed"], o["supplier"], o["warehouse"], o["arrives"], o["lines"], money(o["value"]))
+        for o in first.iloc[:_MOST].to_dict("records")
+    ]
+    total = count(len(lines.drop_duplicates(digest.ORDER)), "order")
+    head = f"Orders to place first: {len(first):,} of {total}, for {money(first['value'].sum())}"
+    return f"{head}\n{aligned(rows, '<<<<>>')}{_rest(first)}"
+
+
+def _shortfalls(table: pd.DataFrame) -> str:
+    numeric = [column.dtype.kind in "iuf" for _, column in table.items()]
+    rows = [[words(name) for name in table.columns]] + [
+        [number(cell) if is_number else cell for cell, is_number in zip(row, numeric, strict=True)]
+        for row in table.iloc[:_MOST].itertuples(index=False)
+    ]
+    sides = "".join("<>"[is_number] for is_number in numeric)
+    return f"Shortfalls\n{aligned(rows, sides)}{_rest(table)}"
+
+
+def _rest(table: pd.DataFrame) -> str:
+    return f"\n  and {len(table) - _MOST:,} more" if len(table) > _MOST else ""
