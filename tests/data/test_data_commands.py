@@ -75,3 +75,10 @@ def test_estimate_writes_a_table_that_can_replace_the_sales(run):
 
 def test_estimate_needs_sales(run, folder):
     assert "needs a sales table" in run(f"estimate {folder().name}", code=2)
+
+
+def test_check_lists_faults_and_exits_with_2(run, folder):
+    path = folder(prices="supplier,product,unit_cost\nA,Tea,-1\nC,Tea,1\n")
+    output = run(f"check {path.name}", code=2)
+    assert "prices, row 2, column unit_cost: '-1' is negative" in output
+    assert "prices, row 3, column supplier: unknown supplier 'C'" in output
