@@ -1,0 +1,1 @@
+"""The asv benchmarks, and the synthetic problems that they run on."""

@@ -1,0 +1,60 @@
+"""A problem as tables and settings that can be changed, then loaded or written."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+import tomli_w
+
+import invdsl
+from benchmarks.blocks import supplier_share
+from invdsl.data.schema import TABLES
+from invdsl.data.settings import merged
+from invdsl.data.writing import write_csv
+
+
+@dataclass(frozen=True)
+class Instance:
+    tables: dict[str, pd.DataFrame]
+    settings: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        problem = invdsl.read(path, parameters=supplier_share.parameters)
+        # The tables are written back in clean form, so the hints on how to read them go.
+        settings = problem.settings.model_dump(exclude_defaults=True, exclude={"columns", "input"})
+        return cls(problem.tables, settings)
+
+    @property
+    def needs_plugin(self) -> bool:
+        return supplier_share.name in self.settings.get("model", {}).get("add", ())
+
+    @property
+    def formulation(self) -> invdsl.Formulation:
+        return invdsl.STANDARD.add(supplier_share) if self.needs_plugin else invdsl.STANDARD
+
+    def problem(self) -> invdsl.Problem:
+        parameters = supplier_share.parameters if self.needs_plugin else ()
+        return invdsl.from_frames(self.tables, settings=self.settings, parameters=parameters)
+
+    def with_tables(self, **tables: pd.DataFrame | None) -> Self:
+        """With these tables replaced, or removed if they are None."""
+        changed = {**self.tables, **tables}
+        return type(self)({k: v for k, v in changed.items() if v is not None}, self.settings)
+
+    def with_columns(self, table: str, **columns: Any) -> Self:
+        return self.with_tables(**{table: self.tables[table].assign(**columns)})
+
+    def with_settings(self, **sections: dict[str, Any]) -> Self:
+        return type(self)(self.tables, merged(self.settings, sections))
+
+    def write(self, folder: Path) -> None:
+        """Write the folder, unless it holds other tables, which would change the problem."""
+        others = [name for name in TABLES if name not in self.tables]
+        if found := [f"{name}.csv" for name in others if (folder / f"{name}.csv").exists()]:
+            raise invdsl.InputError(f"{folder} holds {', '.join(found)}; choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in self.tables.items():
+            write_csv(table, folder / f"{name}.csv")
+        (folder / "invdsl.toml").write_text(tomli_w.dumps(self.settings), encoding="utf-8")
