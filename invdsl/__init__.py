@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from invdsl.analysis.backtesting import backtest
+    from invdsl.analysis.evaluation import evaluate
+    from invdsl.analysis.simulation import simulate
     from invdsl.data.errors import InputError
     from invdsl.data.problem import Problem
     from invdsl.data.schema import Parameter
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
     from invdsl.model.model import Model
     from invdsl.model.standard import STANDARD, build
     from invdsl.report.reading import read_plan
+    from invdsl.report.sweep import sweep
     from invdsl.report.writing import write
 
 __version__ = "0.1.0"
@@ -29,12 +33,16 @@ _HOMES = {
     "Plan": "methods.plan",
     "Problem": "data.problem",
     "STANDARD": "model.standard",
+    "backtest": "analysis.backtesting",
     "block": "model.formulation",
     "build": "model.standard",
+    "evaluate": "analysis.evaluation",
     "from_frames": "loading",
     "read": "loading",
     "read_plan": "report.reading",
+    "simulate": "analysis.simulation",
     "solve": "methods.solve",
+    "sweep": "report.sweep",
     "write": "report.writing",
 }
 
@@ -48,12 +56,16 @@ __all__ = [
     "Parameter",
     "Plan",
     "Problem",
+    "backtest",
     "block",
     "build",
+    "evaluate",
     "from_frames",
     "read",
     "read_plan",
+    "simulate",
     "solve",
+    "sweep",
     "write",
 ]
 

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from invdsl import __version__
-from invdsl.cli import data_commands, model_commands, solve_command
+from invdsl.cli import analysis_commands, data_commands, model_commands, solve_command
 from invdsl.cli.terminal import complain
 
 
@@ -79,6 +79,10 @@ app.command()(data_commands.init)
 app.command()(data_commands.check)
 app.command()(data_commands.estimate)
 app.command()(solve_command.solve)
+app.command()(analysis_commands.evaluate)
+app.command()(analysis_commands.simulate)
+app.command()(analysis_commands.sweep)
+app.command()(analysis_commands.backtest)
 app.command()(model_commands.describe)
 app.command()(model_commands.export)
 

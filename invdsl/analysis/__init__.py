@@ -1,0 +1,1 @@
+"""Reasons to trust a plan, or not: evaluate, simulate, sweep and backtest."""

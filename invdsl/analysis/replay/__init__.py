@@ -1,0 +1,1 @@
+"""The parts of a backtest: what was known when, the books of one policy, and the policies."""

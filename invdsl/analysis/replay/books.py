@@ -1,0 +1,150 @@
+"""One policy's stock, open orders and unpaid bills, carried from period to period."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from invdsl.analysis.lines import Lines
+from invdsl.analysis.replay.past import Past
+from invdsl.analysis.shelves import TOLERANCE, Move, Shelves
+
+
+class Breach(NamedTuple):
+    period: int
+    rule: str
+    place: str
+    amount: float
+
+
+@dataclass(frozen=True)
+class Position:
+    """What a policy knows of its own affairs. The keys count periods from now, which is 0."""
+
+    on_hand: np.ndarray
+    incoming: dict[int, np.ndarray]
+    bills: dict[int, float]
+    unspent: float
+
+
+def lowest_prices(terms: xr.Dataset) -> np.ndarray:
+    """Each product's lowest price anywhere, at which stock is valued; 0 if nobody offers it."""
+    price = terms["unit_cost"].where(terms["offered"])
+    if "tier_cost" in terms:
+        price = np.fmin(price, terms["tier_cost"].where(terms["tier_from"] < np.inf).min("tier"))
+    return price.min([dim for dim in price.dims if dim != "product"]).fillna(0).values
+
+
+class Books:
+    """Runs the periods of `span` in turn. `records` has the figures of each."""
+
+    def __init__(self, past: Past, span: range, opening: np.ndarray) -> None:
+        self.past, self.terms, self.now = past, past.terms, span.start
+        self.shelves = Shelves.holding(opening, self.terms["shelf_life"].values, len(span))
+        self.incoming: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(opening.shape))
+        self.bills: dict[int, float] = defaultdict(float)
+        self.unspent = 0.0
+        self.records: list[dict[str, Any]] = []
+        self.placed: list[tuple[int, Lines, np.ndarray, np.ndarray]] = []
+        self.breaches: list[Breach] = []
+        self._prices = lowest_prices(self.terms)
+        # An order is charged when it arrives: its value, its order cost, and its worth as stock.
+        self._charges: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(3))
+
+    @property
+    def position(self) -> Position:
+        incoming = {at - self.now: units.copy() for at, units in self.incoming.items()}
+        for periods, destination, units in self.shelves.moving:
+            arriving = incoming.setdefault(periods, np.zeros(self.terms["stocked"].shape))
+            arriving[destination] += units.sum(axis=(0, 1))
+        bills = {at - self.now: amount for at, amount in self.bills.items()}
+        return Position(self.shelves.on_hand[0], incoming, bills, self.unspent)
+
+    def run(self, lines: Lines, moves: list[Move]) -> None:
+        """Place these orders, whose periods are ignored, and then live through the period."""
+        orders = self._place(lines)
+        sales = self.past.sold(self.now)
+        demand = np.nan_to_num(sales)
+        deliveries = self.incoming.pop(self.now, np.zeros(demand.shape))
+        result = self.shelves.run(deliveries, moves, demand[None])
+        lost, closing = result.lost[0], result.closing[0]
+        purchase, order, worth = self._charges.pop(self.now, np.zeros(3))
+        running = {
+            "order_cost": order,
+            "holding_cost": (closing * self.terms["holding_cost"].values).sum(),
+            "transfer_cost": result.transfer_cost[0],
+        }
+        goods_sold = ((demand - lost) * self._prices).sum()
+        overhead = purchase - worth + sum(running.values()) + (result.waste * self._prices).sum()
+        payments = self.bills.pop(self.now, 0.0)
+        self.records.append(
+            {
+                "cost": goods_sold + overhead,
+                "goods_sold": goods_sold,
+                "overhead": overhead,
+                "outlay": purchase + sum(running.values()),
+                "purchase_cost": purchase,
+                **running,
+                "payments": payments,
+                "orders": orders,
+                "items": int((~np.isnan(sales)).sum()),
+                "stockouts": int((lost > 0).sum()),
+                "demand": demand.sum(),
+                "lost": lost.sum(),
+                "waste": result.waste.sum(),
+                "stock_value": (closing * self._prices).sum(),
+            }
+        )
+        self._check_period(payments, result.stored[0])
+        self.now += 1
+
+    def _place(self, lines: Lines) -> int:
+        terms = self.terms
+        lines = replace(lines, period=self.now + lines.pick(terms["lead_time"]))
+        value = lines.values(terms)
+        from_arrival = self.past.problem.settings.model.credit_from == "arrival"
+        due = (lines.period if from_arrival else self.now) + lines.pick(terms["payment_term"])
+        orders, order = replace(lines, period=lines.period - self.now).orders()
+        fixed = orders.pick(terms["order_cost"])
+        for at in np.unique(lines.period).tolist():
+            these = lines.period == at
+            product, units = lines.product[these], lines.quantity[these]
+            np.add.at(self.incoming[at], (lines.warehouse[these], product), units)
+            self._charges[at] += (
+                value[these].sum(),
+                fixed[orders.period == at - self.now].sum(),
+                units @ self._prices[product],
+            )
+        for at in np.unique(due).tolist():
+            self.bills[at] += value[due == at].sum()
+        self.placed.append((self.now, lines, value, due))
+        if "order_size" in self.past.blocks:
+            self._check_orders(orders, np.bincount(order, value, len(fixed)))
+        return len(fixed)
+
+    def _check_orders(self, orders: Lines, value: np.ndarray) -> None:
+        labels = self.terms.indexes
+        for measure, size in (("value", value), ("units", orders.quantity)):
+            for rule, sign in ((f"min_order_{measure}", -1), (f"max_order_{measure}", 1)):
+                excess = sign * (size - orders.pick(self.terms[rule]))
+                for at in np.flatnonzero(excess > TOLERANCE * np.maximum(size, 1)):
+                    supplier = labels["supplier"][orders.supplier[at]]
+                    place = f"{supplier} to {labels['warehouse'][orders.warehouse[at]]}"
+                    self.breaches.append(Breach(self.now, rule, place, excess[at]))
+
+    def _check_period(self, payments: float, stored: np.ndarray) -> None:
+        left = self.past.budget + self.unspent - payments
+        if left < -TOLERANCE * max(payments, 1):
+            self.breaches.append(Breach(self.now, "budget", "", -left))
+        if self.past.problem.settings.model.budget_carries_over and np.isfinite(left):
+            self.unspent = max(left, 0.0)
+        if "storage" in self.past.blocks:
+            volume = stored @ self.terms["volume"].values
+            excess = volume - self.terms["capacity"].values
+            for at in np.flatnonzero(excess > TOLERANCE * np.maximum(volume, 1)):
+                place = self.terms.indexes["warehouse"][at]
+                self.breaches.append(Breach(self.now, "storage", place, excess[at]))

@@ -1,0 +1,176 @@
+"""Sales history cut into periods, and the problem as it looked at the start of each."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from invdsl.analysis.checks import whole
+from invdsl.analysis.editing import ITEM_PERIOD, reloaded, tables_of
+from invdsl.analysis.world import world_of
+from invdsl.data.calendar import Calendar
+from invdsl.data.errors import Findings, InputError
+from invdsl.data.problem import Problem
+from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
+from invdsl.demand.estimation import FEWEST_TOTALS, estimate_from, sales_history
+
+ITEM = ITEM_PERIOD[:2]
+MOST_BY_DEFAULT = 52
+# These describe the coming periods, and say nothing of past ones.
+LEFT_OUT = ("demand", "budget", "open_orders", "closures", *OWN_DISTRIBUTIONS)
+
+
+@dataclass(frozen=True)
+class Past:
+    """Periods count from 0, the first that is replayed. `before` whole ones precede it.
+
+    `calendar` starts with period 0 and has as many periods as are replayed.
+    """
+
+    problem: Problem
+    blocks: frozenset[str]
+    calendar: Calendar
+    before: int
+    history: xr.DataArray
+
+    @classmethod
+    def of(
+        cls, problem: Problem, blocks: frozenset[str], start: dt.date | None, periods: int | None
+    ) -> Past:
+        if "sales" not in problem.rows or problem.calendar is None:
+            raise InputError("a backtest needs a sales table, and the settings [horizon]")
+        history, calendar = sales_history(problem), problem.calendar
+        edges = _edges(history).tolist()
+        first, end = edges[0], edges[-1]
+        origin = start or (end if calendar.period_days else end.replace(day=1))
+        calendar = replace(calendar, first_day=origin)
+        before, after = 1 - calendar.first_period_from(first), calendar.period_of(end) - 1
+        if periods is not None:
+            whole("periods", periods, 1)
+        if start is None:
+            periods = periods or max(1, min(before // 3, _a_year(calendar)))
+            calendar, before = (
+                replace(calendar, first_day=calendar.start(1 - periods)),
+                before - periods,
+            )
+        elif (periods := periods or max(after, 1)) > after:
+            raise InputError(
+                f"the history ends on {end - dt.timedelta(days=1)}, which leaves "
+                f"{max(after, 0)} whole periods to replay from {start}, not {periods}"
+            )
+        if before < FEWEST_TOTALS:
+            raise InputError(
+                f"the history starts on {first}, which leaves {max(before, 0)} whole periods to "
+                f"learn from before {calendar.first_day}; a backtest needs {FEWEST_TOTALS}"
+            )
+        past = cls(problem, blocks, replace(calendar, periods=periods), before, history)
+        if odd := {past.day(k) for k in range(-before, periods + 1)} - set(edges):
+            step = history.attrs["step"]
+            raise InputError(
+                f"the sales are by {step}, and no {step} of theirs starts on {max(odd)}, as a "
+                f"period would: choose a period of whole {step}s, and a start where one begins"
+            )
+        return past
+
+    def day(self, period: int) -> dt.date:
+        return self.calendar.start(period + 1)
+
+    @property
+    def tuning_periods(self) -> range:
+        """The periods just before the replay, with at least as many again before them."""
+        return range(-min(self.before // 2, _a_year(self.calendar)), 0)
+
+    @cached_property
+    def terms(self) -> xr.Dataset:
+        """The problem's data that holds in every period."""
+        data = self.known(0, periods=1).data
+        data = world_of(replace(self.problem, data=data), self.blocks)
+        return data.drop_vars(["mean", "std"]).isel(period=0, drop=True)
+
+    @cached_property
+    def budget(self) -> float:
+        """The budget of every period: the mean of the problem's."""
+        limits = self.problem.data["budget"].values
+        limited = np.isfinite(limits).any() and "budget" in self.blocks
+        return float(limits[np.isfinite(limits)].mean()) if limited else np.inf
+
+    def sold(self, period: int) -> np.ndarray:
+        """What customers bought, by warehouse and product; NaN where that is unknown."""
+        days = np.array([self.day(period), self.day(period + 1)], "datetime64[D]")
+        first, end = np.searchsorted(_edges(self.history), days)
+        return np.maximum(self._units[..., first:end].sum(axis=2), 0)
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return self.history.reindex_like(self.terms["stocked"]).where(self.terms["stocked"]).values
+
+    def known(
+        self, period: int, periods: int | None = None, **state: pd.DataFrame | None
+    ) -> Problem:
+        """The problem at the start of a period, estimated from the sales before it.
+
+        `state` has the tables of that day: open_orders, budget, and the items' initial_stock.
+        """
+        day, problem = self.day(period), self.problem
+        settings = problem.settings.updated(
+            {
+                "model": {"pre_horizon": 0},
+                "horizon": {"start": day, "periods": periods or problem.data.sizes["period"]},
+                "history": {"end": day - dt.timedelta(days=1), "step": self.history.attrs["step"]},
+            }
+        )
+        sales = problem.rows["sales"]
+        sales = sales.where(sales["date"] < np.datetime64(day))
+        estimate = estimate_from({**problem.rows, "sales": sales}, settings, Findings())
+        tables = dict(self._lasting)
+        steps = pd.DataFrame({"period": np.arange(1, estimate.mean.shape[1] + 1)})
+        demand = tables["demand"].merge(steps, "cross")
+        demand = demand.merge(estimate.rows().frame(), "left", ITEM_PERIOD)
+        tables["demand"] = demand.fillna({"mean": 0, "std": 0})
+        if settings.model.distribution == "empirical":
+            tables["sales"] = pd.DataFrame(sales.columns)
+        if (stock := state.pop("initial_stock", None)) is not None:
+            tables["stock"] = tables["stock"].merge(stock, "left", ITEM)
+        if "budget" in tables:
+            budget = state.pop("budget", None)
+            tables["budget"] = (steps if budget is None else budget).merge(
+                tables["budget"], "cross"
+            )
+        tables |= {name: table for name, table in state.items() if table is not None}
+        return reloaded(problem, tables, settings)
+
+    @cached_property
+    def _lasting(self) -> dict[str, pd.DataFrame]:
+        """The tables without their periods, as they are in the first one."""
+        given = tables_of(self.problem)
+        tables = {k: _at_first(t) for k, t in given.items() if k not in (*LEFT_OUT, "sales")}
+        stocked = self.problem.data["stocked"].to_series()
+        items = stocked[stocked].index.to_frame(index=False)
+        for name, dropped in (("stock", ["initial_stock"]), ("demand", ["mean", "std"])):
+            table = _at_first(given.get(name, items)).drop(columns=dropped, errors="ignore")
+            tables[name] = items.merge(table, "left", ITEM)
+        if any(parameter.table == "budget" for parameter in self.problem.parameters):
+            table = given.get("budget", pd.DataFrame({"period": [1]}))
+            tables["budget"] = _at_first(table).drop(columns="budget", errors="ignore")
+        return tables
+
+
+def _at_first(table: pd.DataFrame) -> pd.DataFrame:
+    if "period" not in table:
+        return table
+    keys = [dim for dim in DIMS[:3] if dim in table]
+    table = table[table["period"] >= 1].sort_values("period", kind="stable").drop(columns="period")
+    return table.drop_duplicates(keys) if keys else table.iloc[:1]
+
+
+def _edges(history: xr.DataArray) -> np.ndarray:
+    return np.append(history["date"].values, history["until"].values[-1]).astype("datetime64[D]")
+
+
+def _a_year(calendar: Calendar) -> int:
+    return min(MOST_BY_DEFAULT, max(1, round(365.25 / calendar.days)))
