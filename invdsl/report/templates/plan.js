@@ -5,6 +5,8 @@ const width = stock.periods.length;
 const number = new Intl.NumberFormat("en").format;
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
+const dayAndMonth = new Intl.DateTimeFormat("en", { day: "numeric", month: "short", timeZone: "UTC" });
+const periods = stock.periods.map((p) => (typeof p === "string" ? dayAndMonth.format(new Date(p)) : p));
 const items = stock.items.map((code, at) => ({
   at,
   product: stock.products[Math.floor(code / stock.warehouses.length)],
@@ -34,7 +36,7 @@ function showItem(item) {
   const required = series("requirement"), setAside = series("set_aside");
   const highest = Math.max(...closing, 1e-9);
 
-  row("Period", stock.periods, "th");
+  row("Period", periods, "th");
   row("Arrivals", series("arrivals").map(number));
   if (required.some((units, t) => units !== setAside[t])) row("Required", required.map(number));
   row("Set aside", setAside.map(number)).forEach((cell, t) => {
