@@ -4,6 +4,7 @@ import contextlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ from invdsl.data.settings import Settings
 from invdsl.data.workbook import SUFFIXES, Workbook
 from invdsl.methods.plan import Plan
 
-PlanSource = Plan | pd.DataFrame | str | Path
+PlanSource: TypeAlias = Plan | pd.DataFrame | str | Path
 
 _TRANSFERS = Table(
     "transfers",

@@ -75,7 +75,7 @@ class Shelves:
             waste += self._age(self.units)
             for _, destination, units in self.moving:
                 waste[:, destination] += self._age(units)
-        self.moving = [(periods - 1, *rest) for periods, *rest in self.moving]  # type: ignore[misc]
+        self.moving = [(periods - 1, to, units) for periods, to, units in self.moving]
         return Outcome(stored, lost, waste, self.on_hand, transfer_cost)
 
     def _send(self, moves: list[Move], stored: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -126,12 +125,15 @@ def simulate(
 
 def _chances(delay: float | Sequence[float]) -> np.ndarray:
     """The chances of being 0, 1, 2, ... periods late."""
-    given = [delay] if isinstance(delay, Real | str) else list(np.ravel(delay))
-    if not all(isinstance(p, Real) and 0 <= float(p) <= 1 for p in given) or sum(given) > 1 + 1e-9:
+    try:
+        late = np.asarray(delay, float).ravel()
+    except (TypeError, ValueError):
+        late = np.array([np.nan])
+    if not ((late >= 0).all() and late.sum() <= 1 + 1e-9):
         raise InputError(
             f"delay should be chances from 0 to 1 that add up to at most 1, not {delay!r}"
         )
-    chances = np.array([max(0, 1 - sum(given)), *given], float)
+    chances = np.append(max(0.0, 1 - late.sum()), late)
     return chances / chances.sum()
 
 

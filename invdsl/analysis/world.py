@@ -13,7 +13,7 @@ _DATA_OF = {
     "discounts": ["tier_from", "tier_cost"],
     "transfers": ["route"],
 }
-_NEUTRAL = {
+_NEUTRAL: dict[str, dict[str, float]] = {
     "shelf_life": {"shelf_life": np.inf},
     "backorders": {"backorder_cost": np.inf},
     "pack_size": {"pack_size": 1},

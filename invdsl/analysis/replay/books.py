@@ -35,7 +35,8 @@ def lowest_prices(terms: xr.Dataset) -> np.ndarray:
     """Each product's lowest price anywhere, at which stock is valued; 0 if nobody offers it."""
     price = terms["unit_cost"].where(terms["offered"])
     if "tier_cost" in terms:
-        price = np.fmin(price, terms["tier_cost"].where(terms["tier_from"] < np.inf).min("tier"))
+        tiers = terms["tier_cost"].where(terms["tier_from"] < np.inf).min("tier")
+        price = xr.where(tiers < price, tiers, price)
     return price.min([dim for dim in price.dims if dim != "product"]).fillna(0).values
 
 

@@ -130,5 +130,5 @@ def _first_delivery(data: xr.Dataset) -> np.ndarray:
         holds = (data["initial_stock"] > 0).rename(warehouse="origin")
         moved = data["transfer_lead_time"] + lead.rename(warehouse="origin").where(~holds, 0)
         moved = moved.where(data["route"], np.inf).min("origin").rename(destination="warehouse")
-        lead = np.minimum(lead, moved)
+        lead = xr.where(moved < lead, moved, lead)
     return lead.transpose(*ITEM[:2]).values
