@@ -27,20 +27,21 @@ class Lines:
         period = orders["arrival_period"].to_numpy(int) - 1
         return cls(supplier, warehouse, product, period, orders["quantity"].to_numpy(float))
 
-    def pick(self, array: xr.DataArray) -> np.ndarray:
+    def pick(self, data: xr.Dataset, name: str) -> np.ndarray:
         """Each line's entry of an array over some of its dimensions, and then any others."""
+        array = data.variables[name]
         dims = [dim for dim in DIMS if dim in array.dims]
-        values = array.variable.transpose(*dims, ...).values
+        values = np.moveaxis(array.values, [*map(array.dims.index, dims)], range(len(dims)))
         if not dims:
             return np.broadcast_to(values, (len(self.quantity), *values.shape))
         return values[tuple(getattr(self, dim) for dim in dims)]
 
     def values(self, data: xr.Dataset) -> np.ndarray:
         """What each line costs, at the price of the discount tier that it reaches."""
-        price = self.pick(data["unit_cost"])
+        price = self.pick(data, "unit_cost")
         if "tier_from" in data:
             for start, cost in zip(
-                self.pick(data["tier_from"]).T, self.pick(data["tier_cost"]).T, strict=True
+                self.pick(data, "tier_from").T, self.pick(data, "tier_cost").T, strict=True
             ):
                 price = np.where(self.quantity >= start, cost, price)
         return price * self.quantity
@@ -60,7 +61,7 @@ class Lines:
         unpriced = [
             f"{data.indexes['product'][self.product[at]]} from "
             f"{data.indexes['supplier'][self.supplier[at]]} in period {self.period[at] + 1}"
-            for at in np.flatnonzero(~self.pick(data["offered"]))
+            for at in np.flatnonzero(~self.pick(data, "offered"))
         ]
         if unpriced:
             raise InputError(f"orders: prices has no row for {listed(unpriced)}")

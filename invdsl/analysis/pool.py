@@ -160,7 +160,8 @@ def _processes(packed: bytes, count: int) -> Iterator[Pool]:
                 running[executor.submit(_run, invdsl.__version__, packed, job)] = at
             if not running:
                 return
-            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+            # With a timeout: once polars is loaded, Ctrl-C does not end a wait without one.
+            for future in futures.wait(running, 0.2, futures.FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
 
     try:

@@ -118,7 +118,7 @@ def simulate(
 
     costs = {
         "purchase": float(lines.values(data).sum()),
-        "order": float(lines.orders()[0].pick(data["order_cost"]).sum()),
+        "order": float(lines.orders()[0].pick(data, "order_cost").sum()),
     }
     return tally.result(seed, costs, _notes(planned, data))
 

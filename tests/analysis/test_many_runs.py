@@ -115,13 +115,13 @@ def test_a_stopped_command_leaves_no_process_and_keeps_its_points(tmp_path, plug
 def cluster():
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as local:
         yield local
 
 
 def test_a_backtest_on_dask_is_the_same_as_here(cluster):
-    problem = weekly([3, 9, 4, 7, 5, 8, 2, 6])
+    problem = weekly([3, 9, 4, 7, 5, 2, 12, 6])
     here, there = (
         invdsl.backtest(problem, periods=2, **where).orders
         for where in ({"workers": 1}, {"scheduler": cluster.scheduler_address})

@@ -45,7 +45,9 @@ class Books:
 
     def __init__(self, past: Past, span: range, opening: np.ndarray) -> None:
         self.past, self.terms, self.now = past, past.terms, span.start
-        self.shelves = Shelves.holding(opening, self.terms["shelf_life"].values, len(span))
+        self.shelves = Shelves.holding(
+            opening, self.terms.variables["shelf_life"].values, len(span)
+        )
         self.incoming: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(opening.shape))
         self.bills: dict[int, float] = defaultdict(float)
         self.unspent = 0.0
@@ -76,7 +78,7 @@ class Books:
         purchase, order, worth = self._charges.pop(self.now, np.zeros(3))
         running = {
             "order_cost": order,
-            "holding_cost": (closing * self.terms["holding_cost"].values).sum(),
+            "holding_cost": (closing * self.terms.variables["holding_cost"].values).sum(),
             "transfer_cost": result.transfer_cost[0],
         }
         goods_sold = ((demand - lost) * self._prices).sum()
@@ -105,12 +107,12 @@ class Books:
 
     def _place(self, lines: Lines) -> int:
         terms = self.terms
-        lines = replace(lines, period=self.now + lines.pick(terms["lead_time"]))
+        lines = replace(lines, period=self.now + lines.pick(terms, "lead_time"))
         value = lines.values(terms)
         from_arrival = self.past.problem.settings.model.credit_from == "arrival"
-        due = (lines.period if from_arrival else self.now) + lines.pick(terms["payment_term"])
+        due = (lines.period if from_arrival else self.now) + lines.pick(terms, "payment_term")
         orders, order = replace(lines, period=lines.period - self.now).orders()
-        fixed = orders.pick(terms["order_cost"])
+        fixed = orders.pick(terms, "order_cost")
         for at in np.unique(lines.period).tolist():
             these = lines.period == at
             product, units = lines.product[these], lines.quantity[these]
@@ -131,7 +133,7 @@ class Books:
         labels = self.terms.indexes
         for measure, size in (("value", value), ("units", orders.quantity)):
             for rule, sign in ((f"min_order_{measure}", -1), (f"max_order_{measure}", 1)):
-                excess = sign * (size - orders.pick(self.terms[rule]))
+                excess = sign * (size - orders.pick(self.terms, rule))
                 for at in np.flatnonzero(excess > TOLERANCE * np.maximum(size, 1)):
                     supplier = labels["supplier"][orders.supplier[at]]
                     place = f"{supplier} to {labels['warehouse'][orders.warehouse[at]]}"
@@ -144,8 +146,8 @@ class Books:
         if self.past.problem.settings.model.budget_carries_over and np.isfinite(left):
             self.unspent = max(left, 0.0)
         if "storage" in self.past.blocks:
-            volume = stored @ self.terms["volume"].values
-            excess = volume - self.terms["capacity"].values
+            volume = stored @ self.terms.variables["volume"].values
+            excess = volume - self.terms.variables["capacity"].values
             for at in np.flatnonzero(excess > TOLERANCE * np.maximum(volume, 1)):
                 place = self.terms.indexes["warehouse"][at]
                 self.breaches.append(Breach(self.now, "storage", place, excess[at]))

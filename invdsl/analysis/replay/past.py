@@ -102,8 +102,12 @@ class Past:
     def sold(self, period: int) -> np.ndarray:
         """What customers bought, by warehouse and product; NaN where that is unknown."""
         days = np.array([self.day(period), self.day(period + 1)], "datetime64[D]")
-        first, end = np.searchsorted(_edges(self.history), days)
+        first, end = np.searchsorted(self._edges, days)
         return np.maximum(self._units[..., first:end].sum(axis=2), 0)
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        return _edges(self.history)
 
     @cached_property
     def _units(self) -> np.ndarray:

@@ -98,7 +98,7 @@ class ReorderPoint:
         offers = self._offers(rule.source)
         items = offers.warehouse, offers.product
         have = (position.on_hand + sum(position.incoming.values()))[items]
-        rate = self._known(period).data["mean"].values[..., 0][items]
+        rate = self._known(period).data.variables["mean"].values[..., 0][items]
         point = self._points(offers, period, rule.level)
         low = have < point - 1e-9
         base = np.where(low, point + self._down(rule.cover * rate), np.minimum(point, have)) - have
@@ -107,7 +107,7 @@ class ReorderPoint:
             np.array([self._limit(orders, f"{end}_order_{measure}") for measure in _SIZES])
             for end in ("min", "max")
         )
-        pack, smallest = (offers.pick(self.terms[name]) for name in ("pack_size", "min_quantity"))
+        pack, smallest = (offers.pick(self.terms, name) for name in ("pack_size", "min_quantity"))
 
         def lots(extra: np.ndarray | float) -> np.ndarray:
             """The lines, with that many more periods of demand for every item."""
@@ -150,13 +150,13 @@ class ReorderPoint:
 
     def _limit(self, lines: Lines, name: str) -> np.ndarray:
         if "order_size" in self.past.blocks:
-            return lines.pick(self.terms[name])
+            return lines.pick(self.terms, name)
         return np.full(len(lines.quantity), 0.0 if name.startswith("min") else np.inf)
 
     def _points(self, offers: Lines, period: int, level: float | None) -> np.ndarray:
-        lead = offers.pick(self.terms["lead_time"])
+        lead = offers.pick(self.terms, "lead_time")
         demand = self._quantiles(period, level)[offers.warehouse, offers.product, lead]
-        return self._up(demand + offers.pick(self.terms["safety_stock"]))
+        return self._up(demand + offers.pick(self.terms, "safety_stock"))
 
     def _estimated(self, period: int) -> Problem:
         return self.past.known(period, periods=int(self.terms["lead_time"].max()) + 1)
@@ -177,7 +177,7 @@ class ReorderPoint:
         none = np.zeros(len(supplier))
         offers = Lines(supplier, warehouse, product, none.astype(int), none)
         item = np.ravel_multi_index((warehouse, product), live.shape[1:])
-        price, lead = (offers.pick(self.terms[name]) for name in ("unit_cost", "lead_time"))
+        price, lead = (offers.pick(self.terms, name) for name in ("unit_cost", "lead_time"))
         if source == "fewest":
             first = _cover_ranks(offers.orders()[1], item)
         elif source == "lowest_minimum":
