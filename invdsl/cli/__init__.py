@@ -1,5 +1,6 @@
 """The `invdsl` command. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import os
 import time
 from typing import Annotated, Any
@@ -92,5 +93,11 @@ def main() -> None:
     # The methods run their own threads. BLAS threads on top of those only get in their way.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Before this line the process has only loaded code, so its CPU time is about its age.
-    app(prog_name="invdsl", obj=time.monotonic() - time.process_time())
+    # The libraries load a great many lasting objects. Searching those for garbage, as they load
+    # and again at exit, would take a quarter of a small solve.
+    gc.set_threshold(50_000)
+    try:
+        # So far the process has only loaded code, so its CPU time is about its age.
+        app(prog_name="invdsl", obj=time.monotonic() - time.process_time())
+    finally:
+        gc.freeze()

@@ -133,4 +133,4 @@ def _time_to_write(problem: "Problem", out: Path) -> float:
     from invdsl.report.writing import is_workbook
 
     rows = int(problem.data["stocked"].sum()) * problem.data.sizes["period"]
-    return 0.7 + rows * (2e-5 if is_workbook(out) else 1e-5)
+    return 0.7 + rows * (1.2e-5 if is_workbook(out) else 7e-6)

@@ -9,7 +9,7 @@ from invdsl.methods.plan import Plan
 from invdsl.report import digest
 from invdsl.report.wording import count, gap, money, number, percent, words
 
-_MOST = 10
+_MOST = 12
 _SHOWN_ELSEWHERE = ("orders", "inventory", "payments", "storage", "limits", "shortfalls")
 
 

@@ -130,7 +130,7 @@ def _stock(inventory: pd.DataFrame) -> dict[str, Any]:
     items, item = np.unique(product * len(warehouses) + warehouse, return_inverse=True)
     periods, firsts, period = np.unique(inventory["period"], True, True)
 
-    def listed(values: pd.Series) -> list[float]:
+    def listed(values: pd.Series) -> list[Any]:
         dense = np.zeros((len(items), len(periods)))
         dense[item, period] = values.fillna(0).round(2)
         whole = (dense == np.rint(dense)).all()
