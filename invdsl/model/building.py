@@ -1,7 +1,6 @@
 """Run a formulation's blocks over a problem."""
 
 import contextlib
-import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,8 +13,9 @@ from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
 from invdsl.model import caps, rows
 from invdsl.model.flows import Flows
-from invdsl.model.formulation import Formulation, ModelError, unknown
+from invdsl.model.formulation import Formulation, ModelError
 from invdsl.model.matrix import Matrix
+from invdsl.model.mistakes import explain, line_in
 from invdsl.model.model import ITEM, LINE, ORDER, Model, line_terms
 from invdsl.model.terms import Terms, on_grid
 
@@ -29,6 +29,7 @@ def run(problem: Problem, formulation: Formulation) -> Model:
         warnings.filterwarnings("error", "Coordinate mismatch", LinopySemanticsWarning)
         model = Model(_with_parameters(problem, formulation))
         for block in sorted(formulation, key=lambda each: each.late):
+            model.ledger.blocks[block.name] = (block, False)
             with _blamed_on(block.name, model):
                 used = block.when is None or bool(block.when(model))
                 model.ledger.blocks[block.name] = (block, used)
@@ -40,11 +41,16 @@ def run(problem: Problem, formulation: Formulation) -> Model:
 
 
 def _with_parameters(problem: Problem, formulation: Formulation) -> Problem:
+    for block in formulation:
+        for name in {p.name for p in block.parameters} & {"requirement", "placed_in", "paid_in"}:
+            raise ModelError(f"block {block.name!r}: the parameter name {name!r} is already in use")
     try:
         return problem.with_parameters(formulation.parameters)
     except InputError as error:
         owners = [b.name for b in formulation if any(p.name in str(error) for p in b.parameters)]
-        raise InputError(f"block {', '.join(map(repr, owners))} lacks its data: {error}") from error
+        if not owners:
+            raise
+        raise InputError(f"block {', '.join(map(repr, owners))}: {error}") from error
 
 
 @contextlib.contextmanager
@@ -53,19 +59,10 @@ def _blamed_on(name: str, model: Model) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        text = str(error)
-        if missing := re.search(
-            r"(?:'Dataset' object has no attribute|No variable named) '(.*?)'", text
-        ):
-            text = unknown("parameter", missing[1], map(str, model.data.data_vars))
-            text += " (declare a new one with @invdsl.block(parameters=[...]))"
-        elif isinstance(error, LinopySemanticsWarning):
-            text = text.partition("\n")[0].partition(" silently")[0] + (
-                ". The operands' labels differ; m.i has a period 0, m.closing and m.opening do not"
-            )
-        elif not isinstance(error, ModelError):
-            text = f"{type(error).__name__}: {text}"
-        raise ModelError(f"block {name!r}: {text}") from error
+        text = explain(error, model.data)
+        code = getattr(model.ledger.blocks[name][0].rule, "__code__", None)
+        line = line_in(error, code and code.co_filename)
+        raise ModelError(f"block {name!r}: {text}{line}") from error
 
 
 def _set_objective(model: Model) -> None:
@@ -101,13 +98,17 @@ def _add_switches(model: Model) -> None:
     flows, (x, b, _, d) = Flows(matrix), (matrix.columns[name] for name in "xbid")
     required = on_grid(model.data.requirement, d.grid).ravel()[d.cells]
     definitions = [name for name, rule in ledger.rules.items() if rule.definition]
-    found = caps.derive(
-        flows,
-        required.reshape(flows.demand.shape),
-        np.broadcast_to(ledger.allowance, len(x.cells)),
-        _price_ratio(model),
-        ~matrix.row_mask("balance", *definitions),
-    )
+    pushing = ~matrix.row_mask(*definitions)
+    # A balance of the usual shape is read as the flow of stock. Any other is a rule like the rest.
+    pushing[matrix.row_mask("balance")] = flows.balance is None
+    with _blamed_on(ledger.rewarding or ledger.block, model):
+        found = caps.derive(
+            flows,
+            required.reshape(flows.demand.shape),
+            np.broadcast_to(ledger.allowance, len(x.cells)),
+            _price_ratio(model),
+            pushing,
+        )
     levels = {
         LINE: (x, found.line),
         ORDER: (b, found.order),

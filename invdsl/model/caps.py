@@ -9,9 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, diags_array, vstack
 
 from invdsl.model.flows import Flows
+from invdsl.model.formulation import ModelError
 
 
 @dataclass(frozen=True)
@@ -31,20 +32,27 @@ def derive(
     By line, `allowance` adds units, and `stretch` is how many units may be needed to push as far
     as one unit at its list price.
     """
-    demand = np.maximum(flows.lower[flows.demand], required)
+    wanted = _wanted(flows, allowance)
+    demand = np.maximum(wanted[flows.demand], required)
     orders, items = flows.orders.stop - flows.orders.start, len(demand)
-    need = _needs(flows, demand)
-    line = need[flows.line_item, flows.line_period] + allowance
+    need, loss = _needs(flows, demand)
+    kept = (wanted - flows.lower)[flows.stock].max(1) * loss
+    surplus = allowance + wanted[flows.lines] + kept[flows.line_item]
+    needed = need[flows.line_item, flows.line_period]
     given = np.maximum(flows.lower[flows.stock[:, 0]], 0) + np.maximum(flows.inflow, 0).sum(1)
+    order = np.bincount(flows.line_order, needed + surplus, orders)
 
-    reach = np.where(np.isfinite(flows.upper), flows.upper, 0)
-    line += flows.lower[flows.lines]
-    reach[flows.lines], reach[flows.demand] = line, demand
-    reach[flows.stock] = (given + need[:, 0])[:, None]
-    by_line, by_order = _pushes(flows, rows & ~flows.single, reach, stretch)
+    # A whole number without a ceiling (trucks, say) may have to be rounded up by one.
+    least = np.maximum(flows.lower, 0) + flows.matrix.program.integer
+    reach = np.where(np.isfinite(flows.upper), flows.upper, least)
+    for floors, level in _floors(flows, rows):
+        held = given + need[:, 0] + np.bincount(flows.line_item, surplus, items)
+        reach[flows.lines], reach[flows.stock] = needed + surplus, held[:, None]
+        reach[flows.demand] = demand
+        by_line, by_order = _pushes(flows, floors, level, reach, stretch, loss)
+        surplus, order = surplus + by_line, order + by_order
 
-    order = np.bincount(flows.line_order, line, orders) + by_order
-    line = np.ceil(line + by_line)
+    line = np.ceil(needed + surplus)
     item = given + np.bincount(flows.line_item, line, items)
     if flows.balance is None or flows.balance.nnz:
         group = _groups(flows)
@@ -53,25 +61,58 @@ def derive(
     return Caps(line, np.ceil(order) + 1, np.ceil(item))
 
 
-def _needs(flows: Flows, demand: np.ndarray) -> np.ndarray:
-    """What is left to buy from each period on, by item."""
+def _wanted(flows: Flows, allowance: np.ndarray) -> np.ndarray:
+    """Each column's lower bound, or its upper bound if a block pays for more of it."""
+    cost, bounded = flows.matrix.program.cost, np.isfinite(flows.upper)
+    if (cost[: flows.foreign.start] < 0).any():
+        free = np.where(bounded, 0, cost)
+        keeping = free[flows.stock[:, :0:-1]].cumsum(1)[:, ::-1]
+        best_use = np.minimum(
+            keeping, np.where(bounded, np.inf, cost)[flows.demand].min(1)[:, None]
+        )
+        margin = cost[flows.lines] + best_use[flows.line_item, flows.line_period]
+        if ((margin < -1e-9) & ~bounded[flows.lines] & (allowance == 0)).any():
+            raise ModelError(
+                "a negative cost makes it pay to buy without end, so no big-M can be derived: "
+                "put a ceiling on what is rewarded, or give the most surplus with m.allow(units)"
+            )
+    return np.where((cost < 0) & bounded, flows.upper, flows.lower)
+
+
+def _needs(flows: Flows, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By item: what is left to buy from each period on, and the units to buy for one to last."""
     need = flows.net(demand)[:, ::-1].cumsum(1)[:, ::-1]
-    extra = flows.balance
+    # Where no row holds d to the requirement, a late order may have to serve earlier periods.
+    need = np.where((flows.lower[flows.demand] < demand).any(1)[:, None], need[:, :1], need)
+    extra, loss = flows.balance, np.ones(len(demand))
     if extra is not None and not extra.nnz:
-        return need
-    # Stock is lost, moved or late: nothing on hand can be counted on, and timing is free.
+        return need, loss
+    # Stock is lost or moved: nothing on hand can be counted on, and timing is free.
     gross = (demand + np.maximum(-flows.inflow, 0) + flows.lower[flows.stock[:, 1:]]).sum(1)
-    changed, loss = np.ones(len(gross), bool), np.ones(len(gross))
-    if extra is not None:
+    changed: np.ndarray = np.ones(len(gross), bool)
+    if extra is None:
+        lost = _leaks(flows)
+    else:
         gross += (abs(extra) @ np.maximum(flows.lower, 0)).reshape(demand.shape).sum(1)
         own = extra[:, : flows.foreign.start]
         lost = abs(own).max(axis=1).toarray().reshape(demand.shape)
-        loss = np.minimum(np.prod(1 / np.maximum(1 - lost, 0.05), axis=1), 1e3)
-        changed = np.diff(extra.indptr).reshape(demand.shape).any(1)
+        changed = np.diff(extra.indptr).reshape(demand.shape).sum(1) > 0
+    loss = np.minimum(np.prod(1 / np.maximum(1 - lost, 0.05), axis=1), 1e3)
     group = _groups(flows)
     pooled = np.bincount(group, np.ceil(gross * loss))[group]
     changed |= np.bincount(group)[group] > 1
-    return np.where(changed[:, None], pooled[:, None], need)
+    return np.where(changed[:, None], pooled[:, None], need), loss
+
+
+def _leaks(flows: Flows) -> np.ndarray:
+    """The share of stock lost by item and period, in any rows that link one period to the next."""
+    stock = flows.matrix.program.matrix[:, flows.stock.ravel()].sorted_indices()
+    first = stock.indptr[:-1][np.diff(stock.indptr) == 2]
+    first = first[stock.indices[first + 1] == stock.indices[first] + 1]
+    carried = -stock.data[first] / stock.data[first + 1]
+    lost = np.zeros(flows.stock.size)
+    np.maximum.at(lost, stock.indices[first], np.where(carried > 0, 1 - carried, 0))
+    return lost.reshape(flows.stock.shape)[:, :-1]
 
 
 def _groups(flows: Flows) -> np.ndarray:
@@ -90,21 +131,66 @@ def _groups(flows: Flows) -> np.ndarray:
     return connected_components(touches @ touches.T, directed=False)[1]
 
 
-def _pushes(
-    flows: Flows, rows: np.ndarray, reach: np.ndarray, stretch: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The surplus, by line and by order, that would keep the pushing rows all by itself."""
-    program, lines = flows.matrix.program, flows.lines.stop
-    orders = flows.orders.stop - flows.orders.start
+def _floors(flows: Flows, rows: np.ndarray) -> list[tuple[csr_array, np.ndarray]]:
+    """The rows that may push, as floors·v ≥ level.
+
+    First come those that ask for a fixed amount. Then come those, such as a supplier's share,
+    that ask for more as more is bought, and so must count the surplus of the first.
+    """
+    program = flows.matrix.program
+    defined, defining, meaning, offset = _definitions(flows)
+    rows = rows & ~flows.single
+    # An equation pushes like any row, unless it only rounds and its block has allowed for that.
+    asks = rows[defining] | ~program.integer[defined] | (flows.lower[defined] > 0)
+    rows[defining], equations = False, defining[asks]
     above, below = rows & np.isfinite(program.row_lower), rows & np.isfinite(program.row_upper)
     # A ceiling pushes only through a negative coefficient on something other than b.
     pushing = program.matrix.data < 0
-    pushing[pushing] = ~np.isin(
-        program.matrix.indices[pushing], np.arange(flows.orders.start, flows.orders.stop)
-    )
+    columns = program.matrix.indices[pushing]
+    pushing[pushing] = (columns < flows.orders.start) | (columns >= flows.orders.stop)
     below &= np.diff(np.searchsorted(np.flatnonzero(pushing), program.matrix.indptr)) > 0
     floors = vstack([program.matrix[above], -program.matrix[below]], format="csr")
     level = np.concatenate([program.row_lower[above], -program.row_upper[below]])
+    if (uses := floors[:, defined]).nnz:
+        floors, level = floors - uses @ meaning, level - uses @ offset
+        floors.data[abs(floors.data) < 1e-12] = 0
+        floors.eliminate_zeros()
+    if len(equations):
+        sides, value = program.matrix[equations], program.row_lower[equations]
+        floors = vstack([floors, sides, -sides], format="csr")
+        level = np.concatenate([level, value, -value])
+    flow = np.arange(len(program.cost)) < flows.foreign.start
+    flow[flows.orders] = False
+    relative = (floors < 0) @ flow
+    return [(floors[part], level[part]) for part in (~relative, relative) if part.any()]
+
+
+def _definitions(flows: Flows) -> tuple[np.ndarray, np.ndarray, csr_array, np.ndarray]:
+    """Blocks' variables that one equation ties to x, b, i and d, such as packs or a spend.
+
+    Gives their columns, those rows, and each as meaning·v = offset with a factor of 1 on itself.
+    """
+    program = flows.matrix.program
+    equal = (program.row_lower == program.row_upper) & ~flows.single
+    rows = np.flatnonzero(equal & ~flows.matrix.row_mask("balance", "service_level"))
+    foreign = program.matrix[rows][:, flows.foreign]
+    alone = np.flatnonzero(np.diff(foreign.indptr) == 1)
+    columns, first = np.unique(foreign.indices[foreign.indptr[alone]], return_index=True)
+    rows, factor = rows[alone[first]], foreign.data[foreign.indptr[alone[first]]]
+    meaning = csr_array(diags_array(1 / factor, shape=(len(rows),) * 2) @ program.matrix[rows])
+    return columns + flows.foreign.start, rows, meaning, program.row_lower[rows] / factor
+
+
+def _pushes(
+    flows: Flows,
+    floors: csr_array,
+    level: np.ndarray,
+    reach: np.ndarray,
+    stretch: np.ndarray,
+    loss: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The surplus, by line and by order, that would keep the floors all by itself."""
+    lines, orders = flows.lines.stop, flows.orders.stop - flows.orders.start
     row = np.repeat(np.arange(len(level), dtype=np.int32), np.diff(floors.indptr))
     against = floors.data < 0
     level = level - np.bincount(
@@ -134,6 +220,6 @@ def _pushes(
     )
     if by_item.any():
         group = _groups(flows)
-        by_item = np.bincount(group, by_item)[group]
+        by_item = np.bincount(group, by_item * loss)[group]
     stocked = by_item[flows.line_item]
     return by_line + stocked, touched @ most + np.bincount(flows.line_order, stocked, orders)

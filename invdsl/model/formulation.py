@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, overload
 import pandas as pd
 
 from invdsl.data.schema import Parameter
+from invdsl.model.mistakes import has_chained_comparison, unknown
 
 if TYPE_CHECKING:
     from invdsl.model.model import Model
@@ -34,7 +34,11 @@ class Block:
 
     def __call__(self, m: Model) -> None:
         """Run the rule, as one block may do to build on another."""
-        self.rule(m)
+        result: object = self.rule(m)  # type: ignore[func-returns-value]
+        if result is not None:
+            raise ModelError(
+                "what a block returns is not used: pass it to m.constrain or m.cost instead"
+            )
 
     @property
     def summary(self) -> str:
@@ -68,17 +72,20 @@ def block(
     """
 
     def make(function: Rule) -> Block:
-        return Block(name or function.__name__, function, tuple(parameters), when, late)
+        if not callable(function):
+            raise ModelError(f"{function!r} is not a function: to name a block, use name=")
+        title, declared = name or getattr(function, "__name__", ""), tuple(parameters)
+        if not title:
+            raise ModelError(f"{function!r} has no name: use invdsl.block(name=...)(function)")
+        if not all(isinstance(parameter, Parameter) for parameter in declared):
+            raise ModelError(f"block {title!r}: declare each parameter as Parameter(name, table)")
+        if has_chained_comparison(function):
+            raise ModelError(
+                f"block {title!r}: Python keeps only half of low <= terms <= high: write two rules"
+            )
+        return Block(title, function, declared, when, late)
 
     return make if rule is None else make(rule)
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The message for a name that is not among the known ones."""
-    names = list(known)
-    close = difflib.get_close_matches(str(name), names, 1)
-    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
-    return f"there is no {kind} {name!r}: {hint}"
 
 
 class Formulation:
@@ -89,7 +96,7 @@ class Formulation:
         for each in map(_as_block, blocks):
             if each.name in self._blocks:
                 raise ModelError(
-                    f"block {each.name!r} is already in the formulation: rename it, or use replace()"
+                    f"block {each.name!r} is already in the formulation: rename or replace() it"
                 )
             self._blocks[each.name] = each
 

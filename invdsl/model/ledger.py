@@ -33,6 +33,7 @@ class Ledger:
     costs: dict[str, Terms] = field(default_factory=dict)
     reports: dict[str, dict[str, Terms | xr.DataArray]] = field(default_factory=dict)
     switches: list[tuple[str, Terms, Terms, xr.DataArray | None]] = field(default_factory=list)
+    rewarding: str = ""  # the last block to add a negative cost
     allowance: np.ndarray | float = 0.0
     contributions: dict[str, list[Terms]] = field(default_factory=dict)
     readers: dict[str, str] = field(default_factory=dict)

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from string import Formatter
 from typing import Literal
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
+from linopy.constraints import ConstraintBase
 
 from invdsl.data.problem import Problem
 from invdsl.demand.requirement import requirement
-from invdsl.model import rows
-from invdsl.model.formulation import ModelError, unknown
+from invdsl.model import export, rows
+from invdsl.model.formulation import ModelError
 from invdsl.model.ledger import Ledger, RuleRecord
-from invdsl.model.terms import Grid, Linear, Terms, on_grid
+from invdsl.model.mistakes import unknown
+from invdsl.model.terms import Grid, Linear, Terms, grid_of, on_grid
 
 LINE = ("supplier", "warehouse", "product", "period")
 ORDER = ("supplier", "warehouse", "period")
@@ -65,6 +68,11 @@ class Model:
         """Stock at the end of periods 1..n."""
         return self._stock(1).expression(self.linopy)
 
+    @property
+    def variables(self) -> Mapping[str, linopy.Variable]:
+        """Every variable so far, by name."""
+        return dict(self.linopy.variables.items())
+
     def sum(
         self,
         terms: Linear,
@@ -106,15 +114,19 @@ class Model:
         """A new variable over dimensions of `data`, masked like x, b or i if it has their dims."""
         if name in self.linopy.variables:
             raise ModelError(f"the variable {name!r} already exists")
+        if name in (*self.data.dims, "constant"):
+            raise ModelError(f"the variable name {name!r} is reserved")
         grid = self._grid([dims] if isinstance(dims, str) else dims)
-        mask = self._exists(grid) & on_grid(True if where is None else where, grid)
+        mask = self._exists(grid) & rows.chosen(where, grid)
         live = xr.DataArray(mask, grid, list(grid))
+        if any((mask & np.isnan(on_grid(bound, grid))).any() for bound in (lower, upper)):
+            raise ModelError(f"the variable {name!r} has a missing bound")
         return self._new(name, grid, live, lower, upper, integer=integer, binary=binary)
 
     def constrain(
         self,
         name: str,
-        constraint: linopy.Constraint,
+        constraint: ConstraintBase,
         *,
         where: xr.DataArray | None = None,
         wording: str | None = None,
@@ -129,6 +141,10 @@ class Model:
         """
         self.ledger.add_rule(name, RuleRecord(self.ledger.block, wording, definition), self.linopy)
         rows.add(self.linopy, name, constraint, where, self._exists, allow_empty)
+        known = ["amount", *map(str, constraint.coord_dims)]
+        for _, field, _, _ in Formatter().parse(wording or ""):
+            if field is not None and field not in known:
+                raise ModelError(f"the wording of rule {name!r}: {unknown('field', field, known)}")
 
     def only_if(
         self, name: str, units: Linear, on: Linear, *, where: xr.DataArray | None = None
@@ -142,12 +158,17 @@ class Model:
 
     def allow(self, units: xr.DataArray | float) -> None:
         """Widen the derived big-Ms: a line may need this many units beyond the requirement."""
-        self.ledger.allowance = self.ledger.allowance + self._x.pick(units)
+        extra = self._x.pick(units)
+        if not (np.isfinite(extra) & (extra >= 0)).all():
+            raise ModelError("m.allow needs a finite number of units, 0 or more")
+        self.ledger.allowance = self.ledger.allowance + extra
 
     def cost(self, name: str, terms: Linear) -> None:
         """Add the sum of the terms to the objective, and report it under that name."""
         found = self._finite(terms, f"the cost {name!r}")
         found = found.sum(list(found.grid))
+        if name != "purchase" and (found.coefficients[found.labels >= 0] < 0).any():
+            self.ledger.rewarding = self.ledger.block
         costs = self.ledger.costs
         costs[name] = costs[name] + found if name in costs else found
 
@@ -156,21 +177,38 @@ class Model:
         found = self._finite(terms, f"the contribution to {total!r}")
         self.ledger.contribute(total, found.onto(self._total_grid(total)))
 
-    def pay_in(self, periods: xr.DataArray) -> None:
+    def pay_in(self, periods: xr.DataArray | int) -> None:
         """Set the period in which each order is due. It is moved into the horizon."""
         self.ledger.refuse_if_read("payments")
         paid = self._total_grid("payments")["period"]
-        self.data["paid_in"] = self._spread(periods.clip(paid[0], paid[-1]), ORDER)
+        due = xr.DataArray(periods).clip(paid[0], paid[-1])
+        if (due % 1 != 0).any():
+            raise ModelError("m.pay_in needs whole periods")
+        self.data["paid_in"] = self._spread(due.astype(int), ORDER)
 
     def report(self, table: str, **columns: Linear) -> None:
         """List, in a table of the plan, the cells where the first column is not zero.
 
         Columns for the table "orders" join the order lines instead.
         """
+        if table in ("inventory", "payments", "storage", "limits", "shortfalls"):
+            raise ModelError(f"every plan has a table {table!r}: choose another name")
+        if not (table.isidentifier() and columns):
+            raise ModelError(f"the table {table!r} needs a one-word name, and columns as keywords")
         found = self.ledger.reports.setdefault(table, {})
         found |= {
             k: v if isinstance(v, xr.DataArray) else self._terms(v) for k, v in columns.items()
         }
+        if table == "orders":
+            found |= {k: v.onto(self._x.grid) for k, v in found.items() if isinstance(v, Terms)}
+        grids = [v.grid if isinstance(v, Terms) else grid_of(v) for v in found.values()]
+        rows_by = self._grid(LINE) if table == "orders" else grids[0]
+        for column, grid in zip(found, grids, strict=True):
+            if not set(grid) <= set(rows_by):
+                raise ModelError(
+                    f"the table {table!r} has rows by ({', '.join(map(str, rows_by))}), "
+                    f"but its column {column!r} is by ({', '.join(map(str, grid))})"
+                )
 
     # Looking at it
 
@@ -178,7 +216,7 @@ class Model:
         """Write the model as an .lp or .mps file."""
         if Path(path).suffix not in (".lp", ".mps"):
             raise ModelError(f"cannot export to {path}: the name must end in .lp or .mps")
-        self.linopy.to_file(Path(path), progress=False)
+        export.write(self.linopy, Path(path))
 
     def describe(self) -> pd.DataFrame:
         """Each block with its parameters, its variables and its rules' row counts."""
@@ -222,12 +260,14 @@ class Model:
     ) -> linopy.Variable:
         self.ledger.variables[name] = self.ledger.block
         coords = [labels.rename(dim) for dim, labels in grid.items()]
-        upper = np.minimum(upper, 1) if binary else upper
+        upper = xr.DataArray(upper).clip(max=1) if binary else upper
         return self.linopy.add_variables(
             lower, upper, coords, name, live, binary=binary, integer=integer and not binary
         )
 
     def _terms(self, value: Linear) -> Terms:
+        if isinstance(value, linopy.Constraint):
+            raise ModelError("expected terms, but got a comparison: that belongs in m.constrain")
         return self._x if value is self.x else Terms.of(value)
 
     def _finite(self, value: Linear, what: str) -> Terms:

@@ -8,7 +8,9 @@ from pathlib import Path
 import cloudpickle
 
 from invdsl.model.formulation import Block, Formulation, ModelError
+from invdsl.model.mistakes import line_in
 from invdsl.model.standard import STANDARD
+from invdsl_backends import Backend
 
 
 def load(files: Iterable[str | Path], named: Sequence[str] = ()) -> Formulation:
@@ -30,7 +32,15 @@ def load(files: Iterable[str | Path], named: Sequence[str] = ()) -> Formulation:
             formulation = own.add(*(b for b in picked if b.name not in own))
         elif new:
             formulation = formulation.add(*(picked or new))
+        elif not blocks and not any(map(_is_backend, contents.values())):
+            raise ModelError(
+                f"plugin {file} has no block, formulation or backend: is @invdsl.block missing?"
+            )
     return formulation
+
+
+def _is_backend(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Backend) and value is not Backend
 
 
 def _run(file: Path) -> types.ModuleType:
@@ -44,6 +54,7 @@ def _run(file: Path) -> types.ModuleType:
     except Exception as error:
         raise ModelError(
             f"plugin {file} failed to load: {type(error).__name__}: {error}"
+            + line_in(error, str(file))
         ) from error
     cloudpickle.register_pickle_by_value(module)  # other processes cannot import it
     return module

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import linopy
 import numpy as np
 import xarray as xr
+from linopy.constraints import ConstraintBase
 
 from invdsl.model.formulation import ModelError
 from invdsl.model.terms import Grid, grid_of, on_grid
@@ -17,10 +18,18 @@ def constant(model: linopy.Model) -> linopy.Variable:
     return model.variables["constant"]
 
 
+def chosen(where: xr.DataArray | None, grid: Grid) -> np.ndarray:
+    """The cells that a `where` argument selects."""
+    cells = on_grid(True if where is None else where, grid)
+    if cells.dtype != bool:
+        raise ModelError("where= takes true or false values, as in where=m.data.volume > 0")
+    return cells
+
+
 def add(
     model: linopy.Model,
     name: str,
-    constraint: linopy.Constraint,
+    constraint: ConstraintBase,
     where: xr.DataArray | None,
     exists: Callable[[Grid], np.ndarray],
     allow_empty: bool,
@@ -36,7 +45,7 @@ def add(
     grid |= grid_of(data.rhs)
     rhs, sign = on_grid(data.rhs, grid), on_grid(data.sign, grid)
     labels, factors = (data[a].transpose(*grid, "_term").values for a in ("vars", "coeffs"))
-    selected = on_grid(True if where is None else where, grid).astype(bool)
+    selected = chosen(where, grid)
     present = labels >= 0
     if (selected & present.any(-1) & np.isnan(rhs)).any():
         raise ModelError(f"rule {name!r} has a missing limit: fill it, or leave it out with where=")

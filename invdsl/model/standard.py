@@ -1,11 +1,13 @@
 """The standard formulation, and the blocks that settings can add to it by name."""
 
+from dataclasses import replace
 from importlib.metadata import entry_points
 
 from invdsl.data.problem import Problem
 from invdsl.model import building
 from invdsl.model.blocks import core, money, ordering, stock
-from invdsl.model.formulation import Block, Formulation, ModelError, unknown
+from invdsl.model.formulation import Block, Formulation, ModelError
+from invdsl.model.mistakes import unknown
 from invdsl.model.model import Model
 
 STANDARD = Formulation(
@@ -65,7 +67,12 @@ def _named(name: str, formulation: Formulation) -> Block:
         raise ModelError(
             f"[model] add: {unknown('block', name, known)}. A block in a file needs --plugin FILE"
         )
-    found = installed[name].load()
+    try:
+        found = installed[name].load()
+    except Exception as error:
+        raise ModelError(
+            f"the installed block {name!r} failed to load: {type(error).__name__}: {error}"
+        ) from error
     if not isinstance(found, Block):
         raise ModelError(f"the installed block {name!r} is not decorated with @invdsl.block")
-    return Block(name, found.rule, found.parameters, found.when, found.late)
+    return replace(found, name=name)

@@ -42,7 +42,8 @@ def service_level(m: Model) -> None:
     m.constrain(
         "service_level",
         m.d == required if m.settings.delivery == "exact" else m.d >= required,
-        wording="{product} at {warehouse}, period {period}: the requirement is {amount} units short",
+        wording="{product} at {warehouse}, period {period}: "
+        "the requirement is {amount} units short",
     )
 
 
@@ -74,7 +75,7 @@ def order_size(m: Model) -> None:
     order = "supplier {supplier} to {warehouse}, period {period}: the order"
     for measure, unit in (("value", "in value"), ("units", "units")):
         low, high = m.data[f"min_order_{measure}"], m.data[f"max_order_{measure}"]
-        if not ((low > 0) | np.isfinite(high)).any():
+        if not ((low > 0) | (high < np.inf)).any():
             continue
         size = m.total("value") if measure == "value" else m.sum(m.x, "product")
         m.constrain(
@@ -86,8 +87,8 @@ def order_size(m: Model) -> None:
         )
         m.constrain(
             f"max_order_{measure}",
-            size <= m.sum(m.b, [], weight=high.where(np.isfinite(high), 0)),
-            where=np.isfinite(high),
+            size <= m.sum(m.b, [], weight=high.where(high < np.inf, 0)),
+            where=high < np.inf,
             wording=f"{order} is {{amount}} {unit} above the maximum",
             allow_empty=True,
         )

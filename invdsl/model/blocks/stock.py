@@ -51,7 +51,7 @@ def shelf_life(m: Model) -> None:
 
     fresh = m.total("arrivals") + data.initial_stock * (data.period == 1)
     aged = 0 * fresh
-    if "transfer" in m.linopy.variables:
+    if "transfer" in m.variables:
         fresh, aged = _with_transfers(m, fresh)
     ages = range(int(life.where(expires.any("period"), 1).max()))
     young = linopy.merge(
@@ -73,7 +73,7 @@ def _with_transfers(
     A perishable unit can be sent on only in the period when it is delivered, on a route of at
     most one period. Its age is then known without tracking each batch.
     """
-    sent, delay, life = m.linopy.variables["transfer"], m.data.transfer_lead_time, m.data.shelf_life
+    sent, delay, life = m.variables["transfer"], m.data.transfer_lead_time, m.data.shelf_life
     perishable = life <= m.data.sizes["period"]
     at_once = _received(m, m.sum(sent, [], weight=delay == 0))
     received = _received(m, m.lag(sent, delay))
