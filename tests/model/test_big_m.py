@@ -1,0 +1,148 @@
+"""Derived big-Ms must leave room for the surplus that a modeler's rule forces.
+
+Demand is 4 and 4 at a price of 2, with an order cost of 10 and no holding cost: 26 without a rule.
+"""
+
+import pytest
+from tiny_shop import shop, solve
+
+import invdsl
+from invdsl import STANDARD
+
+FREE = {"holding_cost": 0}
+
+
+def spend_floor(m):
+    m.constrain("floor", m.sum(m.x, weight=m.data.unit_cost) >= 200)
+
+
+def stock_floor(m):
+    m.constrain("floor", m.sum(m.closing.sel(period=[2])) + m.sum(m.d) >= 100)
+
+
+def floor_on_a_total(m):
+    spend = m.variable("spend", [], lower=200)
+    m.constrain("spend", spend == m.sum(m.x, weight=m.data.unit_cost), definition=True)
+
+
+def floor_with_a_penalty(m):
+    short = m.variable("short", [])
+    m.constrain("target", m.sum(m.x) + short == 100)
+    m.cost("penalty", 5 * short)
+
+
+def full_trucks(m):
+    trucks = m.variable("trucks", ["supplier", "warehouse", "period"], integer=True)
+    m.constrain("fits", m.sum(m.x, "product") <= 125 * trucks)
+    m.constrain("filled", m.sum(m.x, "product") >= 100 * trucks)
+
+
+def rebate(m):
+    earned = m.variable("earned", [], binary=True)
+    m.constrain("threshold", m.sum(m.x) >= 100 * earned)
+    m.cost("rebate", -190 * earned)
+
+
+def salvage(m):
+    left = m.i.sel(period=2)
+    m.constrain("market", left <= 92)
+    m.cost("salvage", -3 * left)
+
+
+def shrinkage(m):
+    m.contribute("withdrawals", 0.9 * m.opening)
+
+
+def breakage(m):
+    m.contribute("arrivals", m.sum(m.x, "supplier", weight=-0.92))
+
+
+@pytest.mark.parametrize(
+    ("rule", "cost"),
+    [
+        (spend_floor, 210),  # each of these buys 100 units in one order
+        (stock_floor, 210),
+        (floor_on_a_total, 210),
+        (floor_with_a_penalty, 210),
+        (full_trucks, 210),
+        (breakage, 210),
+        (rebate, 210 - 190),
+        (salvage, 210 - 3 * 92),
+    ],
+)
+def test_a_rule_that_forces_surplus(rule, cost):
+    assert solve(shop(stock=FREE), STANDARD.add(rule)).objective == pytest.approx(cost)
+
+
+def test_shrinkage_under_a_floor_on_stock():
+    # With one order, 10 left at the end takes 140 after period 1, and 144 bought.
+    def floor(m):
+        m.constrain("floor", m.sum(m.closing.sel(period=[2])) + m.sum(m.d) >= 18)
+
+    plan = solve(shop(stock=FREE, order_cost=1000), STANDARD.add(shrinkage, floor))
+    assert plan.objective == pytest.approx(1288)
+
+
+def test_a_floor_on_packs():
+    def ten_packs(m):
+        m.constrain("ten_packs", m.sum(m.variables["packs"], "product") >= 10 * m.b)
+
+    plan = solve(shop(stock=FREE, offer={"pack_size": 10}), STANDARD.add(ten_packs))
+    assert plan.objective == pytest.approx(210)
+
+
+def share(m):
+    spend = m.sum(m.x, ["warehouse", "product", "period"], weight=m.data.unit_cost)
+    m.constrain("share", spend <= 0.5 * spend.sum())
+
+
+def share_through_a_variable(m):
+    spend = m.variable("spend", "supplier")
+    bought = m.sum(m.x, ["warehouse", "product", "period"], weight=m.data.unit_cost)
+    m.constrain("spend", spend == bought)
+    m.constrain("share", spend <= 0.5 * spend.sum())
+
+
+@pytest.mark.parametrize("rule", [share, share_through_a_variable])
+def test_a_share_must_match_the_surplus_of_a_minimum_order(rule):
+    # S alone sells P, for at least 1000. T must then get 1000 too, for Q that nobody needs.
+    problem = shop(
+        suppliers=[{"supplier": "S", "min_order_value": 1000}, {"supplier": "T"}],
+        prices=[{"supplier": s, "product": p, "unit_cost": 2} for s, p in ("SP", "TQ")],
+    )
+    tables = problem.tables | {"stock": [{"warehouse": "W", "product": p} for p in "PQ"]}
+    assert solve(invdsl.from_frames(tables), STANDARD.add(rule)).objective == pytest.approx(2010)
+
+
+def test_a_replaced_safety_stock():
+    def cover(m):
+        m.constrain("cover", m.closing >= 23 * m.d)
+
+    plan = solve(shop(stock=FREE), STANDARD.replace("safety_stock", cover))
+    assert plan.objective == pytest.approx(210)
+
+
+@pytest.mark.parametrize(("name", "equal"), [("balance", True), ("balance", False), ("flow", True)])
+def test_a_replaced_balance_that_loses_stock(name, equal):
+    # A tenth survives a period, so one order needs 4 + 40 + 400.
+    def leaky(m):
+        m.constrain("start", m.i.sel(period=0) == 0)
+        supply, use = 0.1 * m.opening + m.total("arrivals"), m.closing + m.d
+        m.constrain(name, supply == use if equal else supply >= use)
+
+    plan = solve(shop([4, 4, 4], stock=FREE, order_cost=1000), STANDARD.replace("balance", leaky))
+    assert plan.objective == pytest.approx(1888)
+
+
+def test_a_reward_without_a_ceiling_is_refused_until_the_block_allows_for_it():
+    def resale(m):
+        m.cost("resale", -3 * m.i.sel(period=2))
+
+    def allowed(m):
+        resale(m)
+        m.allow(100)
+
+    problem = shop(stock=FREE, terms={"max_order_units": 50})
+    with pytest.raises(invdsl.ModelError, match=r"block 'resale'.*m\.allow"):
+        invdsl.build(problem, STANDARD.add(resale))
+    assert solve(problem, STANDARD.add(allowed)).objective == pytest.approx(220 - 3 * 92)
