@@ -74,6 +74,8 @@ def test_the_report_leads_with_the_orders_and_has_the_figures(show):
     page.emulate_media(media="print")
     assert page.is_visible("#orders tbody tr")
     assert not page.is_visible("#search")
+    page.set_viewport_size({"width": 680, "height": 1000})  # A4, within its margins
+    assert page.evaluate("document.documentElement.scrollWidth") == 680
 
 
 def test_labels_stay_text_and_the_page_fits_a_phone(show):
