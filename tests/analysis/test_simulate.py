@@ -4,6 +4,7 @@ import json
 import math
 import tracemalloc
 
+import checker
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,3 +189,18 @@ def test_the_command_names_shortfalls_and_writes_its_tables(tmp_path):
     assert "P at W, period 2: 0.0%" in result.output
     assert pd.read_csv(tmp_path / "out/simulated_service.csv").fill_rate.tolist() == [1, 0.8]
     assert json.loads((tmp_path / "out/simulation.json").read_text())["fill_rate"] == 0.9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_uncertainty_it_repeats_the_plan(seed):
+    rules = ("open_orders", "transfers", "shelf_life", "discounts")
+    tables, settings = checker.random_problem(seed, rules=rules)
+    tables["demand"] = tables["demand"].assign(mean=np.ceil(tables["demand"]["mean"]), std=0)
+    free = {"delivery": "exact", "without": ["budget", "storage", "order_size", "safety_stock"]}
+    problem = invdsl.from_frames(tables, settings=settings)
+    problem = problem.with_settings(model=free | {"pre_horizon": 3})
+    plan = invdsl.solve(problem, gap=0.5, threads=1)
+    result = invdsl.simulate(problem, plan, samples=1)
+    assert (result.fill_rate, result.cost) == pytest.approx((1, plan.objective))
+    assert result.service.expected_stock.tolist() == pytest.approx(plan.inventory.closing_stock)
+    assert result.storage.expected_volume.tolist() == pytest.approx(plan.storage.volume)
