@@ -101,6 +101,7 @@ class Search(Monitor):
         self.matrix, self.program = flows.matrix, flows.matrix.program
         self.values: np.ndarray | None = None
         self.objective, self.bound = math.inf, -math.inf
+        self.hint: np.ndarray | None = None  # an earlier plan, which may no longer be feasible
         self.infeasible = False
 
     @property
@@ -154,14 +155,16 @@ class Search(Monitor):
     def should_stop(self) -> bool:
         return self.closed or self.session.should_stop()
 
-    def finish(self, program: Program | None = None, start: np.ndarray | None = None) -> None:
+    def finish(
+        self, program: Program | None = None, start: np.ndarray | None = None, **changes: Any
+    ) -> None:
         """Let the solver have the model, or a program with the same optimum and first columns."""
         if self.done:
             return
         self.begin("solver")
         if program is None:
             program, start = self.program, self.values
-        result = self.session.solve(program, start, self)
+        result = self.session.solve(program, start, self, **changes)
         self.proved(result.bound)
         if result.status == "unbounded":
             raise UnboundedError

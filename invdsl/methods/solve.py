@@ -17,10 +17,15 @@ import pandas as pd
 
 import invdsl_backends
 from invdsl.data.errors import InputError
+from invdsl.data.orders import read_orders
 from invdsl.data.problem import Problem
 from invdsl.data.settings import Settings
-from invdsl.methods import tables
-from invdsl.methods.plan import Plan
+from invdsl.methods import dispatch, starts, tables
+from invdsl.methods.best_effort import least_short
+from invdsl.methods.diagnosis import explain
+from invdsl.methods.elastic import place
+from invdsl.methods.obstacles import obstacles
+from invdsl.methods.plan import Plan, Status
 from invdsl.methods.search import Progress, Search, Session, UnboundedError, cores
 from invdsl.model.flows import Flows
 from invdsl.model.formulation import Formulation, ModelError
@@ -30,13 +35,15 @@ from invdsl.model.standard import build
 from invdsl_backends import Backend, BackendError, Options
 from invdsl_backends.runner import Runner
 
+Start = Plan | pd.DataFrame | str | Path | None
+
 
 def solve(
     problem: Problem | Model,
     formulation: Formulation | None = None,
     *,
     solver: str | Backend | None = None,
-    start: Plan | pd.DataFrame | str | Path | None = None,
+    start: Start = None,
     best_effort: bool = False,
     progress: Callable[[Progress], None] | None = None,
     spent: float = 0.0,
@@ -119,31 +126,85 @@ def _catching_interrupt(interrupt: threading.Event) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _plan(model: Model, session: Session, method: str, start: Any, best_effort: bool) -> Plan:
-    search = Search(Flows(Matrix(model.linopy)), session)
-    search.finish()
-    return _report(model, search, "direct")
+def _plan(model: Model, session: Session, method: str, start: Start, best_effort: bool) -> Plan:
+    flows = Flows(Matrix(model.linopy))
+    search = Search(flows, session)
+    if start is not None:
+        _remember(search, model, start)
+    explanation = obstacles(model, flows)
+    search.infeasible = bool(explanation)
+    if not explanation:
+        search.proved(_plain_bound(flows))
+        method = dispatch.run(search, method)
+    found = Plan(status="infeasible", method=method, floor=tables.floor(model, flows))
+    if search.values is not None:
+        if search.bound > search.objective + 1e-6 * max(abs(search.objective), 100):
+            session.notes.append(
+                "A bound above the plan's cost was discarded: check the data's scale."
+            )
+            search.bound = _plain_bound(flows)
+        _check_caps(search, model)
+        status: Status = "optimal" if search.closed else "feasible"
+        bound = min(search.bound, search.objective) if math.isfinite(search.bound) else None
+        return _filled(replace(found, status=status, bound=bound), model, search, search.values)
+    if not search.infeasible:
+        cause = "the search was stopped" if session.interrupt.is_set() else "time ran out"
+        bound = search.bound if math.isfinite(search.bound) else None
+        explanation = [f"{cause} before a plan was found, or shown not to exist"]
+        return replace(found, status="no_solution", bound=bound, explanation=tuple(explanation))
+    if best_effort:
+        if (values := least_short(flows, session)) is not None:
+            found = _filled(replace(found, status="best_effort"), model, search, values)
+            found.tables["shortfalls"] = tables.shortfalls(model, flows.matrix, values)
+            return replace(found, explanation=tuple(explanation))
+        session.notes.append("No plan was found even with demand left unmet.")
+    return replace(found, explanation=tuple(explanation or explain(model, flows, session)))
 
 
-def _report(model: Model, search: Search, method: str) -> Plan:
+def _remember(search: Search, model: Model, start: Start) -> None:
+    """Take an earlier plan as the first one if it still holds, and as a hint in any case."""
+    orders = start.orders if isinstance(start, Plan) else start
+    if orders is None:
+        raise InputError("the plan to start from has no orders")
+    x, _ = starts.locate(search.flows, read_orders(orders, model.problem, strict=False))
+    search.hint = search.flows.point(starts.topped_up(search.flows, x))
+    search.offer(search.hint)
+
+
+def _plain_bound(flows: Flows) -> float:
+    """What the columns' own bounds prove."""
+    cost = flows.matrix.program.cost
+    return float(cost[cost > 0] @ flows.lower[cost > 0] + cost[cost < 0] @ flows.upper[cost < 0])
+
+
+def _check_caps(search: Search, model: Model) -> None:
+    """Say so if a derived big-M held the plan back, which only a negative cost can cause."""
+    program, values = search.program, search.values
+    family = search.matrix.rows.get("ordering")
+    if family is None or values is None or not (program.cost < 0).any():
+        return
+    if "ordering" not in (name for name, *_ in model.ledger.switches):
+        return
+    rows = program.matrix[family.span]
+    full = np.flatnonzero((rows @ values > -1e-6) & (abs(rows) @ values > 0))
+    if len(full) and search.closed:
+        search.session.notes.append(
+            f"The order of {place(search.matrix, family.start + full[0])} is as large as the derived "
+            "big-M allows. If a block makes surplus pay, widen it with m.allow or limit the order: "
+            "the bound holds only up to that size."
+        )
+
+
+def _filled(plan: Plan, model: Model, search: Search, values: np.ndarray) -> Plan:
     search.begin("tables")
-    matrix, values = search.matrix, search.values
-    floor = tables.floor(model, search.flows)
-    bound = min(search.bound, search.objective) if math.isfinite(search.bound) else None
-    if values is None:
-        if search.infeasible:
-            return Plan(status="infeasible", method=method, floor=floor)
-        return Plan(status="no_solution", method=method, floor=floor, bound=bound)
-    return Plan(
-        status="optimal" if search.closed else "feasible",
-        objective=search.objective,
-        bound=bound,
-        floor=floor,
+    matrix = search.matrix
+    return replace(
+        plan,
+        objective=search.program.objective(values),
         costs=tables.costs(model, matrix, values),
         tables=tables.tabulate(model, matrix, values),
-        method=method,
         _variables={
-            name: (family, np.array(values[family.span]))
+            name: (family, values[family.span])
             for name, family in matrix.columns.items()
             if name != "constant"
         },

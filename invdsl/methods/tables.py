@@ -8,7 +8,7 @@ import xarray as xr
 
 from invdsl.demand.requirement import promised_service
 from invdsl.model.flows import Flows
-from invdsl.model.matrix import Matrix
+from invdsl.model.matrix import Family, Matrix
 from invdsl.model.model import ITEM, Model, Total, line_terms, total_terms
 from invdsl.model.terms import Grid, Terms, grid_of, on_grid
 
@@ -91,6 +91,19 @@ def tabulate(model: Model, matrix: Matrix, values: np.ndarray) -> dict[str, pd.D
             first = next(iter(arrays.values()))
             tables[name] = _frame(grid_of(first), np.flatnonzero(abs(first.values) > 1e-7), arrays)
     return {name: _dated(table, model) for name, table in tables.items()}
+
+
+def shortfalls(model: Model, matrix: Matrix, values: np.ndarray) -> pd.DataFrame:
+    """Units of the requirement and of the safety stock that a point lacks."""
+    excess, items = matrix.excess(values), matrix.columns["d"].grid
+    columns = {}
+    for name, rule in (("demand_short", "service_level"), ("safety_stock_short", "safety_stock")):
+        family = matrix.rows.get(rule, Family(0, np.zeros(0, int), items))
+        lacking = np.zeros(family.shape)
+        lacking.reshape(-1)[family.cells] = abs(excess[family.span])
+        columns[name] = xr.DataArray(lacking, family.grid, list(family.grid))
+    cells = np.flatnonzero(sum(on_grid(array, items) for array in columns.values()))
+    return _dated(_frame(items, cells, columns), model)
 
 
 def _frame(grid: Grid, cells: np.ndarray, columns: dict[str, xr.DataArray]) -> pd.DataFrame:

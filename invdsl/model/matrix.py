@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import linopy
@@ -98,6 +98,12 @@ class Matrix:
             highs.append(np.where(sign == ">=", np.inf, rhs))
         return vstack(blocks, format="csr"), np.concatenate(lows), np.concatenate(highs)
 
+    def altered(self, program: Program) -> Matrix:
+        """The same names over a program that has these rows and columns first."""
+        twin = copy.copy(self)
+        twin.program = program
+        return twin
+
     def position(self, labels: np.ndarray) -> np.ndarray:
         """The column of each linopy label, or -1."""
         return self._position[labels]
@@ -123,15 +129,10 @@ class Matrix:
         """By how much each row is above (+) or below (-) its limits; 0 where it is kept."""
         activity = self.program.matrix @ values
         excess = activity - np.clip(activity, self.program.row_lower, self.program.row_upper)
-        return np.where(abs(excess) > TOLERANCE + 1e-12 * self._reach(values), excess, 0)
-
-    def _reach(self, values: np.ndarray) -> np.ndarray:
-        return self._magnitudes @ abs(values)
-
-    @cached_property
-    def _magnitudes(self) -> csr_array:
-        matrix = self.program.matrix
-        return csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        off = np.flatnonzero(abs(excess) > TOLERANCE)
+        noise = np.full(len(excess), TOLERANCE)
+        noise[off] += 1e-13 * (abs(self.program.matrix[off]) @ abs(values))
+        return np.where(abs(excess) > noise, excess, 0)
 
     def admits(self, values: np.ndarray) -> bool:
         """Whether a point keeps every row and bound, with its integers exactly whole."""

@@ -1,0 +1,128 @@
+"""Cost an order list from anywhere, and name each rule that it breaks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import invdsl_backends
+from invdsl.methods import elastic, tables
+from invdsl.methods.elastic import DEMAND, SAFETY
+from invdsl.methods.search import Session
+from invdsl.methods.starts import locate
+from invdsl.model import building
+from invdsl.model.flows import Flows
+from invdsl.model.formulation import Block, Formulation, ModelError
+from invdsl.model.matrix import Matrix
+from invdsl.model.model import LINE, Model
+from invdsl_backends import Options
+from invdsl_backends.runner import Runner
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What an order list costs and leads to. Demand that the stock cannot meet is lost."""
+
+    objective: float
+    costs: dict[str, float]
+    tables: dict[str, pd.DataFrame]
+    violations: pd.DataFrame  # rule, place, amount, message
+
+
+def assess(model: Model, orders: pd.DataFrame) -> Assessment:
+    """Assess lines as `read_orders` gives them. What else the model decides is chosen at its best."""
+    flows = Flows(Matrix(model.linopy))
+    x, live = locate(flows, orders)
+    found = [_impossible(model, line) for line in orders[~live].to_dict("records")]
+    foreign = flows.lower[flows.foreign] < flows.upper[flows.foreign]
+    if (
+        foreign.any()
+        or flows.balance is None
+        or flows.balance.nnz
+        or not flows.single[flows.matrix.row_mask(DEMAND)].all()
+    ):
+        model = _with_room(model, flows, x)
+        flows = Flows(Matrix(model.linopy))
+        values = _completed(model, flows, x)
+    else:
+        values = flows.point(x, _served(flows, x))
+    matrix = flows.matrix
+    excess = matrix.excess(values) * ~matrix.row_mask("ordering")
+    for row in np.flatnonzero(excess):
+        message = elastic.complaint(model, matrix, row, excess[row])
+        found.append((matrix.row_name(row), elastic.place(matrix, row), abs(excess[row]), message))
+    for column in np.flatnonzero((x != np.rint(x)) & flows.whole):
+        where = ", ".join(
+            f"{dim} {label}" for dim, label in matrix.columns["x"].place(column).items()
+        )
+        found.append(
+            ("whole_units", where, x[column] % 1, f"{where}: {x[column]:g} is not a whole number")
+        )
+    return Assessment(
+        matrix.program.objective(values),
+        tables.costs(model, matrix, values),
+        tables.tabulate(model, matrix, values),
+        pd.DataFrame(found, columns=["rule", "place", "amount", "message"]),
+    )
+
+
+def _impossible(model: Model, line: dict) -> tuple[str, str, float, str]:
+    at = {dim: line["arrival_period" if dim == "period" else dim] for dim in LINE}
+    offered, stocked = (
+        a.sel({d: at[d] for d in a.dims}) for a in (model.data.offered, model.data.stocked)
+    )
+    if not offered:
+        rule, cause = "offered", "the supplier has no price for it"
+    elif not stocked:
+        rule, cause = "stocked", "the warehouse does not stock it"
+    else:
+        rule, cause = "lead_time", "it cannot arrive that soon"
+    where = ", ".join(f"{dim} {label}" for dim, label in at.items())
+    return rule, where, line["quantity"], f"{where}: {cause}, so the line is left out"
+
+
+def _served(flows: Flows, x: np.ndarray) -> np.ndarray:
+    """Each period's requirement, as far as the stock reaches."""
+    wanted = flows.lower[flows.demand]
+    stock = flows.unordered(wanted)[:, 1:] + flows.arrivals(x).cumsum(1)
+    lost = np.maximum.accumulate(np.maximum(-stock, 0), axis=1)
+    return wanted - np.diff(lost, axis=1, prepend=0)
+
+
+def _with_room(model: Model, flows: Flows, x: np.ndarray) -> Model:
+    """The model again, with big-Ms that hold these quantities however large they are."""
+    family = flows.matrix.columns["x"]
+    units = np.zeros(family.shape)
+    units.ravel()[family.cells] = x
+    room = Block("(order list)", lambda m: m.allow(xr.DataArray(units, family.grid, LINE)))
+    return building.run(
+        model.problem, Formulation([room, *(b for b, _ in model.ledger.blocks.values())])
+    )
+
+
+def _completed(model: Model, flows: Flows, x: np.ndarray) -> np.ndarray:
+    matrix = flows.matrix
+    program, rows = elastic.soften(
+        matrix, [DEMAND, SAFETY, "pack_size", *elastic.relaxable(model, matrix)]
+    )
+    fixed = slice(flows.orders.stop)
+    program.lower[fixed] = program.upper[fixed] = flows.point(x)[fixed]
+    program.integer[flows.lines] = False
+    missed = matrix.row_mask(DEMAND)[rows]
+    early = missed * (flows.periods - elastic.row_periods(matrix, DEMAND)[rows])
+    aims = [
+        elastic.on_slacks(matrix, early),
+        elastic.on_slacks(matrix, ~missed * 1.0),
+        program.cost,
+    ]
+    with Runner() as runner:
+        backend = invdsl_backends.get(model.problem.settings.solver.name)
+        session = Session(backend, runner, Options(gap=1e-9), math.inf)
+        values, _ = elastic.in_turn(matrix, program, aims, session)
+    if values is None:
+        raise ModelError("these orders contradict a block's definitions, so they cannot be costed")
+    return values[: len(matrix.program.cost)]

@@ -1,0 +1,123 @@
+"""Run the method that was asked for, or as much of it as is sound for this model."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from invdsl.methods import starts, warm
+from invdsl.methods.search import Search
+from invdsl.model.flows import Flows
+
+if TYPE_CHECKING:
+    from invdsl.methods.lagrangian.reading import Reading
+
+_SMALL = 300  # lines, up to which the solver alone is tried before numba is loaded
+
+
+def is_small(flows: Flows) -> bool:
+    return flows.lines.stop <= _SMALL
+
+
+def run(search: Search, method: str) -> str:
+    """Solve, and give the name of the method that did it."""
+    if method == "auto" and is_small(search.flows):
+        _adopt_hint(search)
+        search.finish(node_limit=20)
+        if search.done:
+            return "direct"
+    if method in ("auto", "lagrangian") and _lagrangian(search):
+        return "lagrangian"
+    _adopt_hint(search)
+    if method == "warm":
+        warm.prepare(search)
+    search.finish()
+    return "warm" if method == "warm" else "direct"
+
+
+def rough(search: Search) -> None:
+    """A good plan soon, with no need of proof."""
+    if not _lagrangian(search, rounds=1) or (search.values is None and not search.infeasible):
+        search.finish(node_limit=1)
+
+
+def _adopt_hint(search: Search) -> None:
+    if search.hint is not None and search.values is None:
+        search.begin("start")
+        if not starts.adopt(search, search.hint):
+            search.session.notes.append(
+                "The earlier plan could not be repaired, so it was not used."
+            )
+        search.hint = None
+
+
+def _lagrangian(search: Search, rounds: int | None = None) -> bool:
+    """Take the fast path. If the model is not quite a network, only find a start, and say so."""
+    from invdsl.methods.lagrangian.reading import Reading
+
+    search.begin("network")
+    search.session.runner.prepare(1)
+    reading = Reading(search.flows)
+    if not reading.network.lines or not reading.network.demand.size:
+        return False
+    if reading.flaw is None:
+        _abandonable(lambda: _drive(reading, search, rounds), search)
+        return True
+    sketch = Sketch(search)
+    _abandonable(lambda: _drive(reading, sketch, 1), sketch)
+    if reading.relaxes:
+        search.proved(sketch.bound)
+        search.infeasible = sketch.infeasible
+    search.begin("start")
+    adopted = sketch.values is not None and starts.adopt(search, sketch.values)
+    if not search.quiet:
+        gifts = [*["a start"] * adopted, *["a bound"] * reading.relaxes]
+        search.session.notes.append(
+            f"The Lagrangian method does not cover this model, as {reading.flaw}. "
+            + (
+                f"It gave {' and '.join(gifts)}; the solver did the rest."
+                if gifts
+                else "The solver did the work."
+            )
+        )
+    return False
+
+
+class Sketch(Search):
+    """A search on the network alone, whose plans the model has yet to accept."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search.flows, search.session.share(0.3), quiet=True)
+
+    def offer(self, values: np.ndarray) -> bool:
+        if (objective := self.program.objective(values)) < self.objective:
+            self.values, self.objective = values, objective
+        return True
+
+
+def _drive(reading: Reading, search: Search, rounds: int | None) -> None:
+    from invdsl.methods.lagrangian.driver import drive
+
+    drive(reading, search, rounds)
+
+
+def _abandonable(work: Callable[[], None], search: Search) -> None:
+    """Work in a thread that is left behind if it overruns, as numba's first compilation can."""
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            work()
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=guarded, daemon=True)
+    thread.start()
+    while thread.is_alive() and not search.session.over:
+        thread.join(0.05)
+    thread.join(1.0)
+    if errors:
+        raise errors[0]

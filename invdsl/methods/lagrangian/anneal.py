@@ -1,0 +1,241 @@
+"""Choose which orders to place, by simulated annealing under the priced costs.
+
+Each demand goes to its cheapest open order. A price cannot express that an order falls short of
+its minimum, so each order's main such row is tracked, and the shortfall is charged instead.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from invdsl.methods.lagrangian.ascent import kernel
+from invdsl.methods.lagrangian.dual import Dual, P
+
+
+class Market(NamedTuple):
+    """Arcs sorted by order, and the same arcs for each demand, cheapest first."""
+
+    first: np.ndarray
+    order: np.ndarray
+    demand: np.ndarray
+    cost: np.ndarray
+    load: np.ndarray  # toward the order's minimum
+    starts: np.ndarray
+    ranked: np.ndarray
+    fixed: np.ndarray  # by order, as are the rest
+    minimum: np.ndarray
+    rate: np.ndarray
+    free: np.ndarray
+    successor: np.ndarray  # the same supplier's next order, or -1
+
+
+def orders(dual: Dual, sweeps: int, seed: int) -> np.ndarray:
+    """Which orders to open, after trying to change each that many times."""
+    is_open, scale = np.append(dual.opened > 0.5, True), dual.order_scale
+    return _anneal(
+        _market(dual),
+        is_open,
+        sweeps * dual.network.orders,
+        P("HOT", 0.1) * scale,
+        P("COLD", 0.005) * scale,
+        seed,
+    )
+
+
+def _market(dual: Dual) -> Market:
+    """The arcs that might be used. The last order is always open, at a price that nobody pays."""
+    net = dual.network
+    periods, orders = net.demand.shape[1], net.orders
+    rows, owner, minimum = _minimums(dual)
+    prices = dual.prices.copy()
+    prices[rows] = 0
+    priced = net.priced(prices)
+    weight = np.zeros(len(priced))
+    weight[net.side[rows].indices] = -net.side[rows].data
+
+    size = np.maximum(net.demand, 1e-9)
+    ranked = dual.ranked(dual.upper > 0, int(P("AK", 5)))
+    costs = np.where(ranked >= 0, dual.priced[ranked], -np.inf)
+    reach = np.maximum(dual.worth, costs[..., 0]) + P("AM", 2) * dual.arc_scale / size
+    keys = dual.near(np.maximum(reach, costs.max(-1)), dual.upper > 0)
+    line, period = np.divmod(keys[keys % (periods + 1) < periods], periods + 1)
+    cell = net.item[line] * periods + period
+    wanted = np.flatnonzero(net.demand)
+    units = net.demand.ravel()[cell]
+    demand = np.concatenate([np.searchsorted(wanted, cell), np.arange(len(wanted))])
+    order = np.concatenate([net.order[line], np.full(len(wanted), orders)])
+    cost = np.concatenate([units * priced[line], np.zeros(len(wanted))])
+    lowest = np.full(len(wanted), np.inf)
+    np.minimum.at(lowest, demand[: len(line)], cost[: len(line)])
+    cost -= lowest[demand]
+    dearest = np.zeros(len(wanted))
+    np.maximum.at(dearest, demand[: len(line)], cost[: len(line)])
+    cost[len(line) :] = dearest + 1e3 * dual.order_scale
+    load = np.concatenate([units * weight[line], np.zeros(len(wanted))])
+
+    least, fixed = np.zeros(orders + 1), np.append(priced[net.lines :], 0)
+    least[owner] = minimum
+    rate = _rates(
+        order, cost, load, least, (net.demand * dual.worth).ravel()[wanted][demand] - lowest[demand]
+    )
+    reachable = np.bincount(order, load, orders + 1)
+    unit = np.divide(
+        priced[: net.lines],
+        weight[: net.lines],
+        where=weight[: net.lines] > 0,
+        out=np.full(net.lines, np.inf),
+    )
+    filler = np.full(orders + 1, np.inf)
+    np.minimum.at(filler, net.order, unit)
+    lacking = least > reachable
+    fixed[lacking] += (
+        P("AL", 0.3) * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
+    )
+
+    when = net.period[np.minimum(net.first[:-1], max(net.lines - 1, 0))]
+    follows = np.append(np.diff(when) > 0, False)
+    ranked = np.argsort(demand + cost / (2 * cost.max(initial=0) + 1e-300), kind="stable")
+    return Market(
+        first=np.searchsorted(order, np.arange(orders + 1)).astype(np.uint32),
+        order=order.astype(np.uint32),
+        demand=demand.astype(np.uint32),
+        cost=cost,
+        load=load,
+        starts=np.append(0, np.bincount(demand).cumsum()).astype(np.uint32),
+        ranked=ranked.astype(np.uint32),
+        fixed=fixed,
+        minimum=least,
+        rate=np.minimum(rate, np.minimum(filler, 1e9).clip(0)),
+        free=np.append(dual.lower < dual.upper, False),
+        successor=np.where(follows, np.arange(orders) + 1, -1),
+    )
+
+
+def _minimums(dual: Dual) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each order that has one, the first row of the form a·lines ≥ minimum·order."""
+    net = dual.network
+    side = net.side
+    rows = np.flatnonzero((np.diff(side.indptr) > 1) & (net.limit == 0))
+    starts, last = side.indptr[rows], side.indptr[rows + 1] - 1
+    owner = (side.indices[last] - net.lines).clip(0)
+    own = (side.indices[starts] >= net.first[owner]) & (
+        side.indices[last - 1] < net.first[owner + 1]
+    )
+    fits = (side.indices[last] >= net.lines) & own & (side.data[last] > 0) & (side.data[starts] < 0)
+    owner, at = np.unique(owner[fits], return_index=True)
+    return rows[fits][at], owner, side.data[last[fits][at]]
+
+
+def _rates(
+    order: np.ndarray, cost: np.ndarray, load: np.ndarray, least: np.ndarray, worth: np.ndarray
+) -> np.ndarray:
+    """What a unit of load costs to draw to each order, judged from its nearest arcs."""
+    arcs = np.flatnonzero(load > 0)
+    spread = abs(cost - worth)[arcs]
+    total = np.bincount(order[arcs], load[arcs], len(least))
+    return P("AR", 1) * np.bincount(order[arcs], spread, len(least)) / np.maximum(total, 1e-300)
+
+
+@kernel
+def _rank(market, is_open, best, second, d):
+    """Find a demand's two cheapest open arcs. The last one is always open."""
+    found = False
+    for k in range(market.starts[d], market.starts[d + 1]):
+        a = market.ranked[k]
+        if is_open[market.order[a]]:
+            second[d] = a
+            if found:
+                return
+            best[d], found = a, True
+
+
+@kernel
+def _fine(market, o, load):
+    short = max(0.0, market.minimum[o] - load)
+    return market.rate[o] * short * short / market.minimum[o] if short > 0 else 0.0
+
+
+@kernel
+def _anneal(market, is_open, moves, hot, cold, seed):
+    """The best set of open orders met in that many moves: open one, close one, or both."""
+    orders, demands = len(market.successor), len(market.starts) - 1
+    best, second = np.zeros(demands, np.uint32), np.zeros(demands, np.uint32)
+    load, shift = np.zeros(orders + 1), np.zeros(orders + 1)
+    touched, taken = np.empty(3 * demands + 2, np.uint32), np.full(demands, -1)
+    for d in range(demands):
+        _rank(market, is_open, best, second, d)
+        load[market.order[best[d]]] += market.load[best[d]]
+    total, lowest, kept = 0.0, 0.0, is_open.copy()
+    state = np.uint64(seed) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
+    heat, cooling = hot, (cold / hot) ** (1 / moves)
+    for move in range(moves):
+        heat *= cooling
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        draw = np.int64(state >> np.uint64(16))
+        o, kind, luck = move % orders, draw >> 45, ((draw & 0xFFFFFF) + 1) / 0x1000000
+        other = -1
+        if kind < 4:
+            other = market.successor[o]
+        elif kind == 4 and is_open[o]:  # the runner-up for one of this order's demands
+            span = market.first[o + 1] - market.first[o]
+            if span:
+                other = np.int64(
+                    market.order[second[market.demand[market.first[o] + (draw >> 24) % span]]]
+                )
+        if other >= 0 and (is_open[other] == is_open[o] or not market.free[other]):
+            continue
+        if not market.free[o]:
+            continue
+        closing, opening = (o, other) if is_open[o] else (other, o)
+
+        change, count = 0.0, 0
+        if opening >= 0:
+            change += market.fixed[opening]
+            for a in range(market.first[opening], market.first[opening + 1]):
+                d = market.demand[a]
+                now = best[d]
+                rival = second[d] if market.order[now] == closing else now
+                if market.cost[a] < market.cost[rival]:
+                    change += market.cost[a] - market.cost[now]
+                    shift[opening] += market.load[a]
+                    shift[market.order[now]] -= market.load[now]
+                    touched[count], taken[d] = market.order[now], move
+                    count += 1
+            change += _fine(market, opening, shift[opening])
+            shift[opening] = 0.0
+        if closing >= 0:
+            change -= market.fixed[closing] + _fine(market, closing, load[closing])
+            for a in range(market.first[closing], market.first[closing + 1]):
+                d = market.demand[a]
+                if best[d] == a and taken[d] != move:
+                    then = second[d]
+                    change += market.cost[then] - market.cost[a]
+                    shift[market.order[then]] += market.load[then]
+                    touched[count] = market.order[then]
+                    count += 1
+            shift[closing] = 0.0
+        for k in range(count):
+            t = touched[k]
+            if shift[t] != 0:
+                change += _fine(market, t, load[t] + shift[t]) - _fine(market, t, load[t])
+                shift[t] = 0.0
+        if change > -heat * np.log(luck):
+            continue
+
+        for flipped in (opening, closing):
+            if flipped >= 0:
+                is_open[flipped] = not is_open[flipped]
+                for a in range(market.first[flipped], market.first[flipped + 1]):
+                    d = market.demand[a]
+                    if market.cost[a] <= market.cost[second[d]] or second[d] == best[d]:
+                        load[market.order[best[d]]] -= market.load[best[d]]
+                        _rank(market, is_open, best, second, d)
+                        load[market.order[best[d]]] += market.load[best[d]]
+        total += change
+        if total < lowest:
+            lowest = total
+            for k in range(orders):
+                kept[k] = is_open[k]
+    return kept[:orders]

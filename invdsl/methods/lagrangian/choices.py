@@ -1,0 +1,136 @@
+"""A plan as a base and a few changes to it: a small program, however large the network is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, hstack, vstack
+
+import invdsl_backends
+from invdsl.methods.lagrangian.network import Network
+from invdsl.methods.lagrangian.repair import make_whole
+from invdsl.methods.search import Session
+from invdsl_backends import Program
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """The best mix of changes, its cost, and the prices on side rows and on groups."""
+
+    amounts: np.ndarray
+    value: float
+    prices: np.ndarray
+    feasible: bool
+
+
+class Choices:
+    """Lines and orders = base + changes·w. The w of one group add up to at most its `size`.
+
+    Rows and costs are scaled to about 1 a unit, so no solver sees the currency.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        base: np.ndarray,
+        changes: csr_array,
+        group: np.ndarray,
+        size: np.ndarray,
+        money: float,
+    ) -> None:
+        self.network, self.base, self.changes, self.money = network, base, changes, money
+        self.upper = size[group].astype(float)
+        self.cost = changes.T @ network.cost / money
+        side, room = network.side @ changes, network.limit - network.side @ base
+        self.rows = np.flatnonzero(
+            side.maximum(0) @ self.upper > room + 1e-13 * abs(network.limit) + 1e-9
+        )
+        side = side[self.rows]
+        self.units = network.units[self.rows]
+        side.data /= np.repeat(self.units, np.diff(side.indptr))
+        members = csr_array(
+            (np.ones(len(group)), (group, np.arange(len(group)))), (len(size), len(group))
+        )
+        several = np.flatnonzero(np.diff(members.indptr) > 1)
+        self.matrix = vstack([side, members[several]], format="csr")
+        self.limit = np.concatenate([room[self.rows] / self.units, size[several]])
+        self.penalty = np.concatenate(
+            [network.penalty[self.rows] * self.units / money, np.full(len(several), np.inf)]
+        )
+        self.duals = np.zeros(len(self.limit))
+
+    def plan(self, amounts: np.ndarray) -> np.ndarray:
+        """The units of each line."""
+        return np.maximum(self.base + self.changes @ amounts, 0)[: self.network.lines]
+
+    def _program(self, fines: np.ndarray, whole: bool) -> Program:
+        soft = np.flatnonzero(np.isfinite(fines))
+        slack = -eye_array(len(self.limit), format="csc")[:, soft]
+        count = len(self.cost) + len(soft)
+        return Program(
+            np.concatenate([self.cost, fines[soft]]),
+            hstack([self.matrix, slack], format="csr"),
+            np.full(len(self.limit), -np.inf),
+            self.limit,
+            np.zeros(count),
+            np.concatenate([self.upper, np.full(len(soft), np.inf)]),
+            (np.arange(count) < len(self.cost)) & whole,
+        )
+
+    def relax(self, session: Session, fine: float) -> Relaxed | None:
+        """The linear program's solution, with hard rows open at `fine` (money a unit of the row).
+
+        It always goes to HiGHS, because a backend need not give duals.
+        """
+        net, count = self.network, len(self.rows)
+        fines = self.penalty.copy()
+        hard = np.isinf(fines[:count])
+        fines[:count][hard] = fine / self.money
+        program = self._program(fines, whole=False)
+        result = session.solve(program, backend=invdsl_backends.get("highs"), threads=1)
+        if result.values is None or result.duals is None:
+            return None
+        self.duals, prices = np.maximum(-result.duals, 0), np.zeros(len(net.limit))
+        prices[self.rows] = np.minimum(
+            self.duals[:count] * self.money / self.units, net.penalty[self.rows]
+        )
+        amounts, slack = np.split(result.values, [len(self.cost)])
+        value = net.constant + (net.cost * self.base).sum() + result.objective * self.money
+        return Relaxed(amounts, value, prices, bool(slack[:count][hard].max(initial=0) < 1e-7))
+
+    def round(self, relaxed: Relaxed) -> np.ndarray | None:
+        """Whole amounts near the relaxed ones."""
+        return make_whole(
+            self.cost,
+            self.matrix,
+            self.limit,
+            self.upper,
+            relaxed.amounts,
+            self.duals,
+            self.penalty,
+        )
+
+    def polish(
+        self,
+        session: Session,
+        relaxed: Relaxed,
+        start: np.ndarray | None,
+        tolerance: float,
+        width: int,
+    ) -> np.ndarray | None:
+        """Whole amounts from the solver, which may change the `width` cheapest to change."""
+        program = self._program(self.penalty, whole=True)
+        count = len(self.cost)
+        centre = np.rint(relaxed.amounts) if start is None else start
+        regret = abs(self.cost + self.matrix.T @ self.duals)
+        regret[abs(centre - relaxed.amounts) > 1e-6] = -1
+        held = np.argsort(regret, kind="stable")[max(width, (regret < 0).sum()) :]
+        program.lower[held] = program.upper[held] = centre[held]
+        if start is not None:
+            over = (self.matrix @ start - self.limit)[np.isfinite(self.penalty)]
+            start = np.concatenate([start, np.maximum(over, 0)])
+        result = session.solve(
+            program, start, gap=0, absolute_gap=tolerance / self.money, node_limit=width, threads=1
+        )
+        return None if result.values is None else np.rint(result.values[:count])

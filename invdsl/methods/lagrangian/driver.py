@@ -1,0 +1,206 @@
+"""The Lagrangian method from start to end.
+
+Every stage is sized by a count of steps, never by the clock, so a run that ends by its gap repeats.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from invdsl.methods.lagrangian import anneal
+from invdsl.methods.lagrangian.allocate import allocate
+from invdsl.methods.lagrangian.dual import Dual, P
+from invdsl.methods.lagrangian.reading import Reading
+from invdsl.methods.lagrangian.strengthen import strengthen
+from invdsl.methods.lagrangian.tree import Tree, dive
+from invdsl.methods.search import Search
+
+_WORK = 5e5  # arcs times nodes that a tree gets in the first round: about half a second
+_NODE = 3000  # what a node costs beyond its arcs
+
+
+def drive(reading: Reading, search: Search, rounds: int | None) -> None:
+    """Search until the gap closes, time is up, or that many rounds are done."""
+    if reading.network.lots:
+        return search.finish()
+    Driver(reading, search).run(math.inf if rounds is None else rounds)
+
+
+class Driver:
+    """Improves a search's plan and bound in rounds of doubling effort."""
+
+    def __init__(self, reading: Reading, search: Search) -> None:
+        self.reading, self.search, self.session = reading, search, search.session
+        self.network = reading.network
+        self.rng = np.random.default_rng(self.session.options.seed)
+        self.root = Dual(self.network)
+        self.tried: dict[bytes, float] = {}
+        self.best: np.ndarray | None = None  # the orders of the cheapest fractional plan
+        self.value, self.prices = math.inf, self.root.prices
+
+    def stop(self) -> bool:
+        return self.search.done
+
+    @property
+    def tolerance(self) -> float:
+        """The gap that was asked for, in money."""
+        size = abs(self.search.bound) if math.isfinite(self.search.bound) else 0.0
+        return max(self.session.options.gap * size, 1e-4 * self.root.order_scale)
+
+    def climb(self) -> bool:
+        """Find the root's multipliers. False if they prove that there is no plan."""
+        self.search.begin("bound")
+        root, gains = self.root, []
+        if not root.servable():
+            return False
+        for done in range(60):
+            if done < 4 or root.stale or done % 4 == 0:
+                root.refresh(max(0.4, 1 - 0.2 * done))
+            root.climb(2, 15)
+            root.width = max(0.85 * root.width, 0.2)
+            bound = root.bound()
+            gains.append(max(bound - self.search.bound, 0))
+            self.search.proved(bound)
+            if root.refutes():
+                return False
+            enough = max(min(0.01 * self.tolerance, 1e-6 * abs(bound)), 0.01 * root.order_scale)
+            if self.stop() or (
+                done >= 7
+                and max(gains[-2:]) < enough
+                and abs(bound - self.search.bound) < 5 * enough
+            ):
+                break
+        return True
+
+    def consider(self, is_open: np.ndarray) -> float:
+        """Plan with these orders, and give the cost before rounding."""
+        key = np.packbits(is_open).tobytes()
+        if key in self.tried or self.stop():
+            return self.tried.get(key, math.inf)
+        self.tried[key] = math.inf
+        estimate, fixed = self.root.fixed(is_open)
+        found = allocate(fixed, self.session) if estimate < self.search.objective else None
+        if found is None:
+            return math.inf
+        choices, relaxed = found
+        self.tried[key] = relaxed.value
+        if relaxed.value < self.value:
+            self.best, self.value, self.prices = is_open, relaxed.value, relaxed.prices
+        if relaxed.value >= self.search.objective:
+            return relaxed.value
+        amounts = choices.round(relaxed) if self.network.whole else relaxed.amounts
+        if amounts is not None:
+            self.offer(choices.plan(amounts))
+        loss = self.search.objective - relaxed.value
+        if (
+            self.network.whole
+            and not self.stop()
+            and loss > 0.5 * (self.search.objective - self.search.bound)
+        ):
+            amounts = choices.polish(self.session, relaxed, amounts, 0.2 * self.tolerance, 100)
+            if amounts is not None:
+                self.offer(choices.plan(amounts))
+        return relaxed.value
+
+    def offer(self, units: np.ndarray) -> None:
+        self.search.offer(self.reading.values(units))
+
+    def warehouses(self, prices: np.ndarray) -> tuple[list[Dual], float]:
+        """Each warehouse with the shared rows priced in, and the constant that completes the sum."""
+        prices = prices * self.reading.shared
+        cost = self.network.priced(prices)
+        duals = [self.root.within(part, part.of(self.network, cost)) for part in self.reading.parts]
+        return duals, self.network.constant - (prices * self.network.limit).sum()
+
+    def run(self, rounds: float = math.inf) -> None:
+        """Search until the gap closes, time is up, or that many rounds are done."""
+        search, parts = self.search, self.reading.parts
+        if not self.climb():
+            search.infeasible = search.values is None
+            return
+        search.begin("plan")
+        if search.hint is not None:
+            self.consider(self.reading.orders(search.hint))
+        duals, base = self.warehouses(self.root.prices)
+        trees = [Tree(dual, 0.1 * self.tolerance / len(parts)) for dual in duals]
+        whole = None
+        for done in itertools.count():
+            if self.stop() or done >= rounds:
+                return
+            effort = 2**done
+            self.anneal(trees, effort)
+            log("anneal", self)
+            if self.best is None or done or self.coupling(trees, base) > 0.3 * self.tolerance:
+                self.consider(dive(self.root, self.stop, 0.3 / (1 + done), self.rng, done))
+                log("dive", self)
+            if len(parts) > 1:
+                self.branch(trees, base, effort)
+                log("trees", self)
+            if len(parts) == 1 or all(tree.finished for tree in trees) or self.best is None:
+                whole = whole or Tree(self.root, 0.1 * self.tolerance)
+                self.branch_whole(whole, 2 * effort)
+                log("whole", self)
+                if whole.finished or (done >= 3 and self.best is None):
+                    break
+        if rounds == math.inf and not self.stop() and P("FIN", 1):
+            best = search.values
+            search.finish(*strengthen(self.reading, self.root, whole.hull(), best))
+            log("finish", self)
+
+    def coupling(self, trees: list[Tree], base: float) -> float:
+        """How much dearer the best plan is than its warehouses are on their own."""
+        return self.value - base - sum(tree.value for tree in trees)
+
+    def anneal(self, trees: list[Tree], effort: int) -> None:
+        self.search.begin("plan")
+        seeds = self.rng.integers(1, 2**31, len(trees))
+
+        def work(k: int) -> None:
+            dual = trees[k].root
+            if not self.stop() and not trees[k].finished and dual.network.orders:
+                is_open = anneal.orders(dual, min(effort, 8) * int(P("SW", 250)), int(seeds[k]))
+                trees[k].found(is_open, dual.fixed(is_open)[0])
+
+        self.session.map(work, range(len(trees)))
+        self.combine(trees)
+
+    def combine(self, trees: list[Tree]) -> None:
+        if all(tree.best is not None for tree in trees):
+            self.consider(np.concatenate([tree.best for tree in trees]))
+
+    def branch(self, trees: list[Tree], base: float, effort: int) -> None:
+        self.search.begin("branch")
+        active = [tree for tree in trees if not tree.finished]
+
+        def work(tree: Tree) -> None:
+            tree.cutoff = tree.value + tree.tolerance
+            tree.grow(max(8, int(2 * _WORK / len(active) / (tree.arcs + _NODE))), self.stop)
+
+        for _ in range(effort):
+            if not self.stop():
+                self.session.map(work, active)
+                self.search.proved(base + sum(tree.bound for tree in trees))
+        self.combine(trees)
+
+    def branch_whole(self, tree: Tree, effort: int) -> None:
+        self.search.begin("branch")
+        for _ in range(effort):
+            tree.cutoff = self.search.objective
+            tree.grow(max(4, int(_WORK / (tree.arcs + _NODE))), self.stop)
+            self.search.proved(tree.bound)
+            if tree.best is not None:
+                self.consider(tree.best)
+
+
+def log(what, d):
+    import time
+
+    s = d.search
+    if P("V", 0):
+        print(
+            f"   {what:7} {time.process_time():6.2f} obj {s.objective:.2f} lp {d.value:.2f} bound {s.bound:.2f} gap {(s.objective - s.bound) / abs(s.bound):.5%}",
+            flush=True,
+        )
