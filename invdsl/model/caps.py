@@ -83,13 +83,14 @@ def _needs(flows: Flows, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By item: what is left to buy from each period on, and the units to buy for one to last."""
     need = flows.net(demand)[:, ::-1].cumsum(1)[:, ::-1]
     # Where no row holds d to the requirement, a late order may have to serve earlier periods.
-    need = np.where((flows.lower[flows.demand] < demand).any(1)[:, None], need[:, :1], need)
+    loose = (flows.lower[flows.demand] < demand).any(1, keepdims=True)
+    need = np.where(loose, need[:, :1], need)
     extra, loss = flows.balance, np.ones(len(demand))
     if extra is not None and not extra.nnz:
         return need, loss
     # Stock is lost or moved: nothing on hand can be counted on, and timing is free.
     gross = (demand + np.maximum(-flows.inflow, 0) + flows.lower[flows.stock[:, 1:]]).sum(1)
-    changed: np.ndarray = np.ones(len(gross), bool)
+    changed = np.ones(len(gross), bool)
     if extra is None:
         lost = _leaks(flows)
     else:
