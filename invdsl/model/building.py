@@ -77,16 +77,18 @@ def _set_objective(model: Model) -> None:
         model.linopy.add_objective(expression, overwrite=True)
 
 
-def _price_ratio(model: Model) -> np.ndarray:
-    """Each line's list price over the lowest positive price that any block gives it."""
+def _prices(model: Model, matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """The `stretch` and `alias` of the prices that blocks give to lines, as `caps.derive` asks."""
     lines = line_terms(model)
     listed = lines.pick(model.data.unit_cost)
-    lowest = listed.copy()
+    lowest, alias = listed.copy(), np.arange(len(matrix.program.cost))
     for change in model.ledger.contributions.get("value", []):
         line = np.searchsorted(lines.cells(), change.cells()).clip(max=len(listed) - 1)
         price = listed[line] + change.coefficients
         np.minimum.at(lowest, line[price > 0], price[price > 0])
-    return np.divide(listed, lowest, out=np.ones(len(listed)), where=lowest > 0)
+        priced = (listed[line] == 0) & (price > 0) & (change.labels >= 0)
+        alias[matrix.position(change.labels[priced])] = line[priced]
+    return np.divide(listed, lowest, out=np.ones(len(listed)), where=lowest > 0), alias
 
 
 def _add_switches(model: Model) -> None:
@@ -106,7 +108,7 @@ def _add_switches(model: Model) -> None:
             flows,
             required.reshape(flows.demand.shape),
             np.broadcast_to(ledger.allowance, len(x.cells)),
-            _price_ratio(model),
+            *_prices(model, matrix),
             pushing,
         )
     levels = {

@@ -25,12 +25,18 @@ class Caps:
 
 
 def derive(
-    flows: Flows, required: np.ndarray, allowance: np.ndarray, stretch: np.ndarray, rows: np.ndarray
+    flows: Flows,
+    required: np.ndarray,
+    allowance: np.ndarray,
+    stretch: np.ndarray,
+    alias: np.ndarray,
+    rows: np.ndarray,
 ) -> Caps:
     """Caps for a requirement by item and period, under the rows that may push.
 
     By line, `allowance` adds units, and `stretch` is how many units may be needed to push as far
-    as one unit at its list price.
+    as one unit at its list price. `alias` is each column's own number, or that of the line for
+    which it stands: a line that is free at its list price has value only through such a column.
     """
     wanted = _wanted(flows, allowance)
     demand = np.maximum(wanted[flows.demand], required)
@@ -49,7 +55,7 @@ def derive(
         held = given + need[:, 0] + np.bincount(flows.line_item, surplus, items)
         reach[flows.lines], reach[flows.stock] = needed + surplus, held[:, None]
         reach[flows.demand] = demand
-        by_line, by_order = _pushes(flows, floors, level, reach, stretch, loss)
+        by_line, by_order = _pushes(flows, floors, level, reach[alias], stretch, alias, loss)
         surplus, order = surplus + by_line, order + by_order
 
     line = np.ceil(needed + surplus)
@@ -188,6 +194,7 @@ def _pushes(
     level: np.ndarray,
     reach: np.ndarray,
     stretch: np.ndarray,
+    alias: np.ndarray,
     loss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The surplus, by line and by order, that would keep the floors all by itself."""
@@ -198,7 +205,7 @@ def _pushes(
         row[against], floors.data[against] * reach[floors.indices[against]], len(level)
     )
     helps = ~against & (level[row] > 0)
-    row, column = row[helps], floors.indices[helps]
+    row, column = row[helps], alias[floors.indices[helps]]
     units = level[row] / floors.data[helps]
     units[column < lines] *= stretch[column[column < lines]]
     units = np.ceil(units)

@@ -33,9 +33,7 @@ def discounts(m: Model) -> None:
     for name, (rule, where) in rules.items():
         m.constrain(name, rule, where=where, definition=True, allow_empty=True)
     m.only_if("top_tier", units, reached, where=exists & ~capped)
-    # Reaching a tier can take surplus. So can a minimum order of goods that are free below it.
-    paid_only_in_tier = m.data.tier_cost.where((m.data.unit_cost == 0) & (m.data.tier_cost > 0))
-    m.allow((start + (m.data.min_order_value / paid_only_in_tier).fillna(0)).max("tier"))
+    m.allow(start.max("tier"))
     m.contribute("value", m.sum(units, "tier", weight=m.data.tier_cost - m.data.unit_cost))
 
 
