@@ -12,6 +12,7 @@ import numpy as np
 
 from invdsl.methods.lagrangian.ascent import kernel
 from invdsl.methods.lagrangian.dual import Dual, P
+from invdsl.methods.lagrangian.network import Network
 
 
 class Market(NamedTuple):
@@ -48,12 +49,10 @@ def _market(dual: Dual) -> Market:
     """The arcs that might be used. The last order is always open, at a price that nobody pays."""
     net = dual.network
     periods, orders = net.demand.shape[1], net.orders
-    rows, owner, minimum = _minimums(dual)
+    rows, weight, minimum = minimums(net)
     prices = dual.prices.copy()
     prices[rows] = 0
     priced = net.priced(prices)
-    weight = np.zeros(len(priced))
-    weight[net.side[rows].indices] = -net.side[rows].data
 
     size = np.maximum(net.demand, 1e-9)
     ranked = dual.ranked(dual.upper > 0, int(P("AK", 5)))
@@ -75,18 +74,12 @@ def _market(dual: Dual) -> Market:
     cost[len(line) :] = dearest + 1e3 * dual.order_scale
     load = np.concatenate([units * weight[line], np.zeros(len(wanted))])
 
-    least, fixed = np.zeros(orders + 1), np.append(priced[net.lines :], 0)
-    least[owner] = minimum
+    least, fixed = np.append(minimum, 0), np.append(priced[net.lines :], 0)
     rate = _rates(
         order, cost, load, least, (net.demand * dual.worth).ravel()[wanted][demand] - lowest[demand]
     )
     reachable = np.bincount(order, load, orders + 1)
-    unit = np.divide(
-        priced[: net.lines],
-        weight[: net.lines],
-        where=weight[: net.lines] > 0,
-        out=np.full(net.lines, np.inf),
-    )
+    unit = np.divide(priced[: net.lines], weight, where=weight > 0, out=np.full(net.lines, np.inf))
     filler = np.full(orders + 1, np.inf)
     np.minimum.at(filler, net.order, unit)
     lacking = least > reachable
@@ -94,8 +87,6 @@ def _market(dual: Dual) -> Market:
         P("AL", 0.3) * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
     )
 
-    when = net.period[np.minimum(net.first[:-1], max(net.lines - 1, 0))]
-    follows = np.append(np.diff(when) > 0, False)
     ranked = np.argsort(demand + cost / (2 * cost.max(initial=0) + 1e-300), kind="stable")
     return Market(
         first=np.searchsorted(order, np.arange(orders + 1)).astype(np.uint32),
@@ -109,13 +100,18 @@ def _market(dual: Dual) -> Market:
         minimum=least,
         rate=np.minimum(rate, np.minimum(filler, 1e9).clip(0)),
         free=np.append(dual.lower < dual.upper, False),
-        successor=np.where(follows, np.arange(orders) + 1, -1),
+        successor=successors(net),
     )
 
 
-def _minimums(dual: Dual) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each order that has one, the first row of the form a·lines ≥ minimum·order."""
-    net = dual.network
+def successors(net: Network) -> np.ndarray:
+    """The same supplier's next order to the same warehouse, or -1."""
+    when = net.period[np.minimum(net.first[:-1], net.lines - 1)] if net.lines else net.first[:-1]
+    return np.where(np.append(np.diff(when) > 0, False), np.arange(net.orders) + 1, -1)
+
+
+def minimums(net: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each order's first row of the form weight·lines ≥ minimum·order: rows, weights, minimums."""
     side = net.side
     rows = np.flatnonzero((np.diff(side.indptr) > 1) & (net.limit == 0))
     starts, last = side.indptr[rows], side.indptr[rows + 1] - 1
@@ -125,7 +121,9 @@ def _minimums(dual: Dual) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )
     fits = (side.indices[last] >= net.lines) & own & (side.data[last] > 0) & (side.data[starts] < 0)
     owner, at = np.unique(owner[fits], return_index=True)
-    return rows[fits][at], owner, side.data[last[fits][at]]
+    found, weight, minimum = side[rows[fits][at]], np.zeros(len(net.cost)), np.zeros(net.orders)
+    weight[found.indices], minimum[owner] = -found.data, side.data[last[fits][at]]
+    return rows[fits][at], weight[: net.lines], minimum
 
 
 def _rates(

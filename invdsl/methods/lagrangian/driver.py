@@ -7,11 +7,16 @@ from __future__ import annotations
 
 import itertools
 import math
+from abc import ABC, abstractmethod
+
+from functools import cached_property
 
 import numpy as np
 
 from invdsl.methods.lagrangian import anneal
 from invdsl.methods.lagrangian.allocate import allocate
+from invdsl.methods.lagrangian.choices import Choices, Relaxed
+from invdsl.methods.lagrangian.lots import Lots, search_orders
 from invdsl.methods.lagrangian.dual import Dual, P
 from invdsl.methods.lagrangian.reading import Reading
 from invdsl.methods.lagrangian.strengthen import strengthen
@@ -19,17 +24,30 @@ from invdsl.methods.lagrangian.tree import Tree, dive
 from invdsl.methods.search import Search
 
 _WORK = 5e5  # arcs times nodes that a tree gets in the first round: about half a second
+_SOLVABLE = 3000  # lines, below which the solver does well with lots
 _NODE = 3000  # what a node costs beyond its arcs
 
 
 def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     """Search until the gap closes, time is up, or that many rounds are done."""
-    if reading.network.lots:
-        return search.finish()
-    Driver(reading, search).run(math.inf if rounds is None else rounds)
+    driver = (LotDriver if reading.network.lots else PlainDriver)(reading, search)
+    if not driver.climb():
+        search.infeasible = search.values is None
+        return
+    search.begin("plan")
+    if search.hint is not None:
+        driver.consider(reading.orders(search.hint))
+    for done in itertools.count():
+        if search.done or done == rounds:
+            return
+        if not driver.improve(done):
+            break
+    if not search.done and (rounds is None or search.values is None):
+        search.finish(*strengthen(reading, driver.root, driver.hull(), search.values))
+        log("finish", driver)
 
 
-class Driver:
+class Driver(ABC):
     """Improves a search's plan and bound in rounds of doubling effort."""
 
     def __init__(self, reading: Reading, search: Search) -> None:
@@ -81,9 +99,7 @@ class Driver:
         if key in self.tried or self.stop():
             return self.tried.get(key, math.inf)
         self.tried[key] = math.inf
-        estimate, fixed = self.root.fixed(is_open)
-        found = allocate(fixed, self.session) if estimate < self.search.objective else None
-        if found is None:
+        if (found := self.allocate(is_open)) is None:
             return math.inf
         choices, relaxed = found
         self.tried[key] = relaxed.value
@@ -115,40 +131,108 @@ class Driver:
         duals = [self.root.within(part, part.of(self.network, cost)) for part in self.reading.parts]
         return duals, self.network.constant - (prices * self.network.limit).sum()
 
-    def run(self, rounds: float = math.inf) -> None:
-        """Search until the gap closes, time is up, or that many rounds are done."""
-        search, parts = self.search, self.reading.parts
-        if not self.climb():
-            search.infeasible = search.values is None
-            return
-        search.begin("plan")
-        if search.hint is not None:
-            self.consider(self.reading.orders(search.hint))
+    def hull(self) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds on the orders that hold in every plan cheaper than the best."""
+        root = self.root
+        sure = root.bound() + abs(root.gains) > self.search.objective
+        sure &= root.lower < root.upper
+        return np.where(sure, root.gains < 0, root.lower), np.where(
+            sure, root.gains < 0, root.upper
+        )
+
+    @abstractmethod
+    def allocate(self, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
+        """The best fractional plan with these orders, unless it is of no use."""
+
+    @abstractmethod
+    def improve(self, done: int) -> bool:
+        """Do one more round. False when the solver should take over."""
+
+
+class LotDriver(Driver):
+    """For packs and minimum quantities: the split by item bounds, and local search plans."""
+
+    @cached_property
+    def lots(self) -> Lots:
+        return Lots(self.root, self.session)
+
+    def allocate(self, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
+        return self.lots.allocate(is_open, self.stop)
+
+    def improve(self, done: int) -> bool:
+        self.search.begin("bound")
+        for _ in range(int(P("LI", 60)) * 2 ** min(done, 3)):
+            if not self.stop():
+                self.search.proved(self.lots.climb())
+        log("climb", self)
+        self.search.begin("plan")
+        duals, _ = self.warehouses(self.lots.prices)
+        start = self.best if self.best is not None else self.first_guess()
+        seeds = self.rng.integers(1, 2**31, len(duals))
+        heats = np.linspace(P("LX", 0.1) * min(done, 1), 0, 2 * 2 ** min(done, 3))
+
+        def work(k: int) -> np.ndarray:
+            part, rng = self.reading.parts[k], np.random.default_rng(seeds[k])
+            is_open = start[part.orders]
+            for heat in heats:
+                if not self.stop():
+                    is_open = search_orders(
+                        duals[k], self.lots.prices[part.rows], is_open, heat, rng
+                    )
+            return is_open
+
+        found = np.concatenate(self.session.map(work, range(len(duals))))
+        log("search", self)
+        self.consider(found)
+        if self.best is None:
+            self.consider(start)
+        if self.best is None:
+            self.consider(dive(self.root, self.stop, 0.3, self.rng, done))
+        log("lots", self)
+        return done < (1 if self.network.lines < _SOLVABLE or self.best is None else 12)
+
+    def first_guess(self) -> np.ndarray:
+        """The orders that the multipliers favour, and any more that some demand needs."""
+        net, likely = self.network, self.lots.opened
+        is_open = np.clip(likely > P("LO", 0.5), net.lower, net.upper) > 0
+        unserved = (self.root.cheapest(is_open)[0] < 0) & (net.demand > 0)
+        is_open[net.order[self.root.cheapest(net.upper > 0)[0][unserved]]] = True
+        return is_open
+
+
+class PlainDriver(Driver):
+    """Annealing and diving plan; trees by warehouse, and then one for all, bound."""
+
+    whole: Tree | None = None
+
+    @cached_property
+    def forest(self) -> tuple[list[Tree], float]:
         duals, base = self.warehouses(self.root.prices)
-        trees = [Tree(dual, 0.1 * self.tolerance / len(parts)) for dual in duals]
-        whole = None
-        for done in itertools.count():
-            if self.stop() or done >= rounds:
-                return
-            effort = 2**done
-            self.anneal(trees, effort)
-            log("anneal", self)
-            if self.best is None or done or self.coupling(trees, base) > 0.3 * self.tolerance:
-                self.consider(dive(self.root, self.stop, 0.3 / (1 + done), self.rng, done))
-                log("dive", self)
-            if len(parts) > 1:
-                self.branch(trees, base, effort)
-                log("trees", self)
-            if len(parts) == 1 or all(tree.finished for tree in trees) or self.best is None:
-                whole = whole or Tree(self.root, 0.1 * self.tolerance)
-                self.branch_whole(whole, 2 * effort)
-                log("whole", self)
-                if whole.finished or (done >= 3 and self.best is None):
-                    break
-        if rounds == math.inf and not self.stop() and P("FIN", 1):
-            best = search.values
-            search.finish(*strengthen(self.reading, self.root, whole.hull(), best))
-            log("finish", self)
+        return [Tree(dual, 0.1 * self.tolerance / len(duals)) for dual in duals], base
+
+    def allocate(self, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
+        estimate, fixed = self.root.fixed(is_open)
+        return allocate(fixed, self.session) if estimate < self.search.objective else None
+
+    def hull(self) -> tuple[np.ndarray, np.ndarray]:
+        return super().hull() if self.whole is None else self.whole.hull()
+
+    def improve(self, done: int) -> bool:
+        (trees, base), effort = self.forest, 2**done
+        self.anneal(trees, effort)
+        log("anneal", self)
+        if self.best is None or done or self.coupling(trees, base) > 0.3 * self.tolerance:
+            self.consider(dive(self.root, self.stop, 0.3 / (1 + done), self.rng, done))
+            log("dive", self)
+        if len(trees) > 1:
+            self.branch(trees, base, effort)
+            log("trees", self)
+        if len(trees) > 1 and self.best is not None and not all(tree.finished for tree in trees):
+            return True
+        self.whole = self.whole or Tree(self.root, 0.1 * self.tolerance)
+        self.branch_whole(self.whole, 2 * effort)
+        log("whole", self)
+        return not self.whole.finished and (done < 3 or self.best is not None)
 
     def coupling(self, trees: list[Tree], base: float) -> float:
         """How much dearer the best plan is than its warehouses are on their own."""

@@ -1,0 +1,180 @@
+"""Compiled kernels for lines that come in packs or have a minimum quantity.
+
+Given a price and a set-up cost for each line, an item's best plan is a small dynamic program over
+the units bought so far.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from invdsl.methods.lagrangian.ascent import kernel
+
+STATES = 1500  # units of one item, beyond which lots are small beside the demand and only rounded
+
+
+class Items(NamedTuple):
+    """Each item's lines in order of period, and the lines' own facts."""
+
+    starts: np.ndarray
+    lines: np.ndarray
+    due: np.ndarray  # units needed by the end of each period, from period 0
+    period: np.ndarray  # by line, as are the rest
+    order: np.ndarray
+    pack: np.ndarray
+    smallest: np.ndarray  # the least that can be bought, in whole packs
+
+
+@kernel
+def _plan(items, k, price, setup, is_open, table, used, x):
+    """Write item k's cheapest plan into x and give its cost, or a lower bound if it is large."""
+    count, total = 0, items.due[k, -1]
+    for line in items.lines[items.starts[k] : items.starts[k + 1]]:
+        x[line] = 0.0
+        if is_open[items.order[line]]:
+            used[count] = line
+            count += 1
+    if total == 0:
+        return 0.0
+    if count == 0 or items.due[k, items.period[used[0]]] > 0:
+        return np.inf
+    if total >= STATES:
+        return _rounded(items, k, price, setup, used[:count], x)
+    # table[m, c]: the least cost of having c units or more, with the first m lines.
+    table[0, : total + 1], table[0, 0], extra = np.inf, 0.0, table[-1]
+    for m in range(count):
+        line = used[m]
+        low, pack, first = items.due[k, items.period[line]], items.pack[line], items.smallest[line]
+        before, after = table[m], table[m + 1]
+        entry, more = setup[line] + price[line] * first, price[line] * pack
+        edge = min(low + first, total)
+        for c in range(low, edge + 1):
+            extra[c] = before[low] + entry
+            after[c] = min(before[c], extra[c])
+        for c in range(edge + 1, total + 1):
+            extra[c] = min(before[c - first] + entry, extra[c - pack] + more)
+            after[c] = min(before[c], extra[c])
+    c = total
+    for m in range(count - 1, -1, -1):
+        line = used[m]
+        low = items.due[k, items.period[line]]
+        if table[m + 1, c] < table[m, c]:
+            best, units = np.inf, items.smallest[line]
+            while True:
+                cost = table[m, max(c - units, low)] + price[line] * units
+                if cost < best:
+                    best, x[line] = cost, units
+                if c - units <= low:
+                    break
+                units += items.pack[line]
+            c = max(c - np.int64(x[line]), low)
+    return table[count, total]
+
+
+@kernel
+def _rounded(items, k, price, setup, used, x):
+    """Wagner and Whitin's recursion without lots, whose plan is then rounded up to them."""
+    due, periods = items.due[k], items.due.shape[1] - 1
+    cost, line_to, since = (
+        np.full(periods + 1, np.inf),
+        np.full(periods + 1, -1),
+        np.zeros(periods + 1, np.int64),
+    )
+    cost[0] = 0.0
+    for end in range(1, periods + 1):
+        if due[end] == due[end - 1]:
+            cost[end], since[end] = cost[end - 1], end - 1
+        for line in used:
+            for start in range(items.period[line], end):
+                total = cost[start] + setup[line] + price[line] * (due[end] - due[start])
+                if total < cost[end]:
+                    cost[end], line_to[end], since[end] = total, line, start
+    ends, end, bought = np.zeros(periods + 1, np.bool_), periods, 0.0
+    while end > 0:
+        ends[end], end = line_to[end] >= 0, since[end]
+    for end in range(periods + 1):
+        if ends[end] and due[end] > bought:
+            line = line_to[end]
+            units = max(
+                items.smallest[line],
+                np.ceil((due[end] - bought) / items.pack[line]) * items.pack[line],
+            )
+            x[line] += units
+            bought += units
+    return cost[periods]
+
+
+@kernel
+def _scratch(items):
+    most = 0
+    for k in range(len(items.due)):
+        most = max(most, items.starts[k + 1] - items.starts[k])
+    return np.empty((most + 2, STATES)), np.empty(most, np.int64)
+
+
+@kernel
+def plan_items(items, first, last, price, setup, is_open, x, costs):
+    """Plan the items first..last, into x and costs. Prices must not be negative."""
+    table, used = _scratch(items)
+    for k in range(first, last):
+        costs[k] = _plan(items, k, price, setup, is_open, table, used, x)
+
+
+@kernel
+def _short(minimum, rate, load):
+    return rate * (minimum - load) ** 2 / minimum if load < minimum else 0.0
+
+
+@kernel
+def improve(
+    items, item, first, price, fixed, weight, minimum, rate, is_open, x, costs, moves, heat
+):
+    """Try each move (an order to close, one to open, or -1), replanning the items concerned.
+
+    A move is kept if it costs less than its `heat`. Orders below their minimum load are fined.
+    """
+    table, used = _scratch(items)
+    setup, trial, new_costs = np.zeros(len(price)), x.copy(), costs.copy()
+    load, shift = np.zeros(len(fixed)), np.zeros(len(fixed))
+    seen, changed = np.full(len(costs), -1), np.empty(len(costs), np.int64)
+    for line in range(len(x)):
+        load[items.order[line]] += weight[line] * x[line]
+    for move in range(len(moves)):
+        a, b = moves[move, 0], moves[move, 1]
+        if b >= 0 and is_open[a] == is_open[b]:
+            continue
+        closing, opening = (a, b) if is_open[a] else (b, a)
+        change, count = 0.0, 0
+        for o in (closing, opening):
+            if o >= 0:
+                is_open[o] = o == opening
+                change += (fixed[o] + _short(minimum[o], rate[o], load[o])) * (
+                    1 if o == opening else -1
+                )
+        for o in (closing, opening):
+            for line in range(first[max(o, 0)], first[o + 1]):
+                k = item[line]
+                if seen[k] != move and (o == opening or x[line] > 0):
+                    seen[k], changed[count] = move, k
+                    new_costs[k] = _plan(items, k, price, setup, is_open, table, used, trial)
+                    change += new_costs[k] - costs[k]
+                    count += 1
+        for k in changed[:count]:
+            for line in items.lines[items.starts[k] : items.starts[k + 1]]:
+                shift[items.order[line]] += weight[line] * (trial[line] - x[line])
+        for o in range(len(load)):
+            if shift[o] != 0 and is_open[o]:
+                change += _short(minimum[o], rate[o], load[o] + shift[o]) - _short(
+                    minimum[o], rate[o], load[o]
+                )
+        if change < heat[move]:
+            load += shift
+            for k in changed[:count]:
+                costs[k] = new_costs[k]
+                for line in items.lines[items.starts[k] : items.starts[k + 1]]:
+                    x[line] = trial[line]
+        else:
+            for o in (closing, opening):
+                if o >= 0:
+                    is_open[o] = o != opening
+        shift[:] = 0.0
