@@ -4,13 +4,13 @@ import json
 import math
 import tracemalloc
 
-import checker
 import numpy as np
 import pandas as pd
 import pytest
 from analysis_cases import orders, rows, save, shop
 from typer.testing import CliRunner
 
+import checker
 import invdsl
 from invdsl.analysis import simulation
 from invdsl.cli import app
