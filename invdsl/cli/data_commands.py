@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from invdsl.cli.options import Config, Plugins, ProblemPath, formulation_from, load
+from invdsl.cli.terminal import say
 
 if TYPE_CHECKING:
     from invdsl.data.problem import Problem
@@ -29,28 +30,28 @@ def init(
     parameters = formulation_from(plugins).parameters
     example = read(folder)
     write_template(path, example, folder, parameters)
-    typer.echo(f"Wrote a synthetic shop to {path}: {_sizes(example)}.")
+    say(f"Wrote a synthetic shop to {path}: {_sizes(example)}.")
     for parameter in parameters:
         if parameter.default is None:
-            typer.echo(f"Fill in the column {parameter.name} of {parameter.table}.")
-    typer.echo(f"Put in your own data, then run: invdsl solve {quote(str(path))} --out plan")
+            say(f"Fill in the column {parameter.name} of {parameter.table}.")
+    say(f"Put in your own data, then run: invdsl solve {quote(str(path))} --out plan")
 
 
 def check(path: ProblemPath, config: Config = None, plugins: Plugins = None) -> None:
     """Check a problem's tables and settings, and look for what would rule out any plan."""
     problem, formulation = load(path, config, plugins)
-    typer.echo(f"{path}: {_sizes(problem)}.")
-    typer.echo("Rows: " + ", ".join(f"{name} {len(r):,}" for name, r in problem.rows.items()))
+    say(f"{path}: {_sizes(problem)}.")
+    say("Rows: " + ", ".join(f"{name} {len(r):,}" for name, r in problem.rows.items()))
 
     # Only now, so that faulty data is reported without waiting for the model's libraries.
     from invdsl.methods.obstacles import obstacles
     from invdsl.model.standard import build
 
     if found := obstacles(build(problem, formulation)):
-        typer.echo("The data is valid, but no plan can meet it:")
-        typer.echo("\n".join(f"  {obstacle}" for obstacle in found))
+        say("The data is valid, but no plan can meet it:")
+        say("\n".join(f"  {obstacle}" for obstacle in found))
         raise typer.Exit(3)
-    typer.echo("No faults found.")
+    say("No faults found.")
 
 
 def estimate(
@@ -91,14 +92,14 @@ def estimate(
         raise InputError(f"{out} cannot be written: {error.strerror}") from None
 
     history = result.history
-    typer.echo(
+    say(
         f"Estimated {len(history.units):,} items from {len(history.edges) - 1:,} {history.step}s "
         f"of sales, {history.edges[0]} to {history.edges[-1] - 1}."
     )
     if "demand" not in problem.rows:
         counts = distribution_names(problem).to_series().value_counts()
-        typer.echo("Distributions: " + ", ".join(f"{k} {n:,}" for k, n in counts.items() if k))
-    typer.echo(f"Wrote {out}. As the problem's demand table, it takes the place of the sales.")
+        say("Distributions: " + ", ".join(f"{k} {n:,}" for k, n in counts.items() if k))
+    say(f"Wrote {out}. As the problem's demand table, it takes the place of the sales.")
 
 
 def _sizes(problem: "Problem") -> str:

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import highspy
 import pandas as pd
@@ -193,6 +194,21 @@ def test_an_exported_model_has_the_same_optimum(file):
     highs.readModel(file)
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(38)
+
+
+def test_check_passes_a_sound_problem_and_names_an_obstacle(shop):
+    assert "No faults found." in run("check shop").stdout
+    (shop / "suppliers.csv").write_text("supplier,lead_time\n[bold]Acme\x1b[2J,2\n")
+    assert "Tea at W, period 1: stock is 5 units short" in run("check shop", code=3).stdout
+
+
+def test_the_walk_from_sales_ends_in_a_dated_order_list():
+    page = (Path(__file__).parents[2] / "docs/from-sales.md").read_text(encoding="utf-8")
+    for command in re.findall(r"^invdsl (.*)", page, re.M):
+        run(command + " --gap 0.01" * command.startswith("solve"))
+    orders = invdsl.read_plan("plan").orders
+    assert str(orders["order_date"].min()) == "2026-12-28"
+    assert "0101" in set(orders["product"])
 
 
 def test_help_loads_nothing_heavy():
