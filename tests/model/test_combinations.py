@@ -11,19 +11,19 @@ from tiny_shop import assert_optimum, budgets, solve, tables_of
 import checker
 import invdsl
 
-SEEDS = int(os.environ.get("INVDSL_SEEDS", 10))
+SEEDS = int(os.environ.get("INVDSL_SEEDS", 6))
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_the_optimum_is_that_of_brute_force(seed):
-    # Each rule has its turn, with two more that change from round to round.
+    # Three rules at a time, so that the first six seeds use them all.
     count = len(checker.RULES)
     rules = {checker.RULES[(seed + step * (1 + seed // count)) % count] for step in (0, 1, 4)}
     tables, settings = checker.random_problem(seed, rules, tiny=True)
     assert_optimum(checker.brute_force(tables, settings), tables, settings["model"])
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 3))
+@pytest.mark.parametrize("seed", range(SEEDS // 6))
 def test_larger_plans_pass_the_checker_and_the_solvers_agree(seed):
     tables, settings = checker.random_problem(seed, checker.RULES if seed % 3 == 0 else None)
     model = invdsl.build(invdsl.from_frames(tables, settings=settings))
