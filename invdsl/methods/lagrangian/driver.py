@@ -34,6 +34,7 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     if not driver.climb():
         search.infeasible = search.values is None
         return
+    log("root", driver)
     search.begin("plan")
     if search.hint is not None:
         driver.consider(reading.orders(search.hint))
@@ -72,6 +73,7 @@ class Driver(ABC):
         """Find the root's multipliers. False if they prove that there is no plan."""
         self.search.begin("bound")
         root, gains = self.root, []
+        log("begin", self)
         if not root.servable():
             return False
         for done in range(60):
@@ -108,13 +110,14 @@ class Driver(ABC):
         if relaxed.value >= self.search.objective:
             return relaxed.value
         amounts = choices.round(relaxed) if self.network.whole else relaxed.amounts
+        log(f"round {amounts is not None} {choices.matrix.shape} frac {(abs(relaxed.amounts-np.rint(relaxed.amounts))>1e-6).sum()}", self)
         if amounts is not None:
             self.offer(choices.plan(amounts))
         loss = self.search.objective - relaxed.value
         if (
             self.network.whole
             and not self.stop()
-            and loss > 0.5 * (self.search.objective - self.search.bound)
+            and loss >= 0.5 * (self.search.objective - self.search.bound)
         ):
             amounts = choices.polish(self.session, relaxed, amounts, 0.2 * self.tolerance, 100)
             if amounts is not None:
@@ -161,13 +164,16 @@ class LotDriver(Driver):
 
     def improve(self, done: int) -> bool:
         self.search.begin("bound")
-        for _ in range(int(P("LI", 60)) * 2 ** min(done, 3)):
+        for _ in range(int(P("LI", 20)) * 2 ** min(done, 5)):
             if not self.stop():
                 self.search.proved(self.lots.climb())
         log("climb", self)
         self.search.begin("plan")
-        duals, _ = self.warehouses(self.lots.prices)
         start = self.best if self.best is not None else self.first_guess()
+        self.consider(start)
+        if self.stop():
+            return False
+        duals, _ = self.warehouses(self.lots.prices)
         seeds = self.rng.integers(1, 2**31, len(duals))
         heats = np.linspace(P("LX", 0.1) * min(done, 1), 0, 2 * 2 ** min(done, 3))
 
@@ -184,8 +190,6 @@ class LotDriver(Driver):
         found = np.concatenate(self.session.map(work, range(len(duals))))
         log("search", self)
         self.consider(found)
-        if self.best is None:
-            self.consider(start)
         if self.best is None:
             self.consider(dive(self.root, self.stop, 0.3, self.rng, done))
         log("lots", self)
@@ -285,6 +289,6 @@ def log(what, d):
     s = d.search
     if P("V", 0):
         print(
-            f"   {what:7} {time.process_time():6.2f} obj {s.objective:.2f} lp {d.value:.2f} bound {s.bound:.2f} gap {(s.objective - s.bound) / abs(s.bound):.5%}",
+            f"   {what:7} {time.monotonic()%1000:6.2f} obj {s.objective:.2f} lp {d.value:.2f} bound {s.bound:.2f} gap {(s.objective - s.bound) / abs(s.bound):.5%}",
             flush=True,
         )

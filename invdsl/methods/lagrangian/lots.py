@@ -127,12 +127,31 @@ class Lots:
             x, costs = self.plan(priced, none, is_open)
             mixed = choices.plan(relaxed.amounts * (pool.groups < len(costs)))
             gains = np.bincount(net.item, (mixed - x) * priced[: net.lines], len(costs)).clip(0)
-            added = pool.add(x, gains > 1e-6 * self.root.arc_scale) + pool.add_spares(
-                priced, relaxed.prices
-            )
+            added = pool.add(x, gains > 1e-6 * self.root.arc_scale)
+            added += pool.add_spares(np.flatnonzero(priced[: net.lines] < 0))
             if not added or (relaxed.feasible and gains.sum() < 1e-5 * abs(relaxed.value)):
                 break
-        return (choices, relaxed) if relaxed.feasible else None
+        if not relaxed.feasible:
+            return None
+        self._widen(pool, relaxed.prices, choices.rows)
+        choices = pool.choices(self.root.arc_scale)
+        relaxed = choices.relax(self.session, self.root.fine)
+        return (choices, relaxed) if relaxed is not None and relaxed.feasible else None
+
+    def _widen(self, pool: _Pool, prices: np.ndarray, tight: np.ndarray) -> None:
+        """Give rounding room in the tight rows: item plans that ease them, and small spare lots."""
+        net, none = self.network, np.zeros(self.network.lines)
+        for factor in (1.2, 1.6, 3, 8):
+            higher = prices.copy()
+            higher[tight] = factor * prices[tight] + (factor - 1) * self._stride[tight]
+            x, _ = self.plan(net.priced(higher), none, pool.is_open)
+            pool.add(x, np.ones(len(net.demand), bool))
+        concerned = np.zeros(net.orders, bool)
+        concerned[net.side[tight][:, net.lines :].indices] = True
+        lines = np.flatnonzero(concerned[net.order] & (net.surplus > 0))
+        lines = lines[np.lexsort([(net.cost[: net.lines] * pool.lot)[lines], net.order[lines]])]
+        rank = np.arange(len(lines)) - np.searchsorted(net.order[lines], net.order[lines])
+        pool.add_spares(lines[rank < 4])
 
 
 def search_orders(
@@ -201,11 +220,10 @@ class _Pool:
         self._known = np.append(self._known, marks[new])
         return self._append(change[lines], lines, np.searchsorted(items, net.item[lines]), items)
 
-    def add_spares(self, priced: np.ndarray, prices: np.ndarray) -> int:
-        """Add the lots that pay for themselves at these prices."""
+    def add_spares(self, lines: np.ndarray) -> int:
+        """Add lots of these lines beyond the demand, where their order is open."""
         net = self.net
-        lines = np.flatnonzero((priced[: net.lines] < 0) & self.is_open[net.order])
-        lines = np.setdiff1d(lines, self.spares)
+        lines = np.setdiff1d(lines[self.is_open[net.order[lines]]], self.spares)
         groups = len(net.demand) + len(self.spares) + np.arange(len(lines))
         self.spares = np.append(self.spares, lines)
         return self._append(self.lot[lines] * 1.0, lines, np.arange(len(lines)), groups)
