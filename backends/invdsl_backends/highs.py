@@ -70,7 +70,8 @@ def _configured(settings: Mapping[str, Any]) -> highspy.Highs:
             raise BackendError(f"highs has no option {name!r}")
         if kind == highspy.HighsOptionType.kDouble and type(value) is int:
             value = float(value)
-        if not np.isscalar(value) or highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+        plain = isinstance(value, bool | int | float | str)
+        if not plain or highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise BackendError(f"highs does not accept {value!r} for its option {name!r}")
     return highs
 

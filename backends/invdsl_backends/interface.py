@@ -55,7 +55,7 @@ class Options:
 class Solution:
     """A result. `values` is None unless the status is "optimal" or "feasible".
 
-    `duals` is optional, and for programs without integers: cost - matrixᵀ·duals is the reduced cost.
+    `duals` is optional, for programs without integers: cost - matrixᵀ·duals is the reduced cost.
     """
 
     status: Status

@@ -34,7 +34,7 @@ class Assessment:
 
 
 def assess(model: Model, orders: pd.DataFrame) -> Assessment:
-    """Assess lines as `read_orders` gives them. What else the model decides is chosen at its best."""
+    """Assess lines as `read_orders` gives them. The model's other choices are made at best."""
     flows = Flows(Matrix(model.linopy))
     x, live = locate(flows, orders)
     found = [_impossible(model, line) for line in orders[~live].to_dict("records")]
@@ -52,10 +52,10 @@ def assess(model: Model, orders: pd.DataFrame) -> Assessment:
         values = flows.point(x, _served(flows, x))
     matrix = flows.matrix
     excess = matrix.excess(values) * ~matrix.row_mask("ordering")
-    for row in np.flatnonzero(excess):
+    for row in np.flatnonzero(excess).tolist():
         message = elastic.complaint(model, matrix, row, excess[row])
         found.append((matrix.row_name(row), elastic.place(matrix, row), abs(excess[row]), message))
-    for column in np.flatnonzero((x != np.rint(x)) & flows.whole):
+    for column in np.flatnonzero((x != np.rint(x)) & flows.whole).tolist():
         where = ", ".join(
             f"{dim} {label}" for dim, label in matrix.columns["x"].place(column).items()
         )

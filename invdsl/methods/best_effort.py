@@ -1,4 +1,4 @@
-"""When no plan meets the demand: miss the least of it, then of the safety stock, then spend least."""
+"""When no plan meets the demand: miss the least of it, then of safety stock, then spend least."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _in_turn(flows: Flows, session: Session) -> tuple[np.ndarray | None, bool]:
 
 
 def _weighted(flows: Flows, session: Session) -> np.ndarray | None:
-    """The same on the fast path: a large reward for serving, then safety stock as soon as can be."""
+    """The same on the fast path: a large reward for serving, then the earliest safety stock."""
     matrix, program = flows.matrix, flows.matrix.program
     demand, safety = matrix.row_mask(DEMAND), matrix.row_mask(SAFETY)
 

@@ -33,7 +33,7 @@ def explain(model: Model, flows: Flows, session: Session) -> list[str]:
         return ["no change of a limit is enough: the blocks' definitions contradict each other"]
     excess, exact = found
     lines = _complaints(model, matrix, excess)
-    changed = {matrix.row_name(row) for row in np.flatnonzero(excess)}
+    changed = {matrix.row_name(row) for row in np.flatnonzero(excess).tolist()}
     for name in limits:
         if changed != {name} and session.left > 2 and not session.over:
             other = _smallest(flows, [name], session.share(min(0.4, _PATIENCE / session.left)))
@@ -49,11 +49,14 @@ def explain(model: Model, flows: Flows, session: Session) -> list[str]:
 
 
 def _complaints(model: Model, matrix: Matrix, excess: np.ndarray) -> list[str]:
-    return [elastic.complaint(model, matrix, row, excess[row]) for row in np.flatnonzero(excess)]
+    return [
+        elastic.complaint(model, matrix, row, excess[row])
+        for row in np.flatnonzero(excess).tolist()
+    ]
 
 
 def _smallest(flows: Flows, names: list[str], session: Session) -> tuple[np.ndarray, bool] | None:
-    """How far each row is broken by the plan that breaks these rules least, and if that is proven."""
+    """Each row's excess in the plan that breaks these rules least, and whether that is proven."""
     matrix = flows.matrix
     program, rows = elastic.soften(matrix, names)
     level, unit = np.ones((2, len(matrix.program.row_lower)))

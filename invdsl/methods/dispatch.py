@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from invdsl.methods import starts, warm
+from invdsl.methods.by_product import Replanner
 from invdsl.methods.search import Search
 from invdsl.model.flows import Flows
 
@@ -26,7 +27,7 @@ def run(search: Search, method: str) -> str:
     """Solve, and give the name of the method that did it."""
     if method == "auto" and is_small(search.flows):
         _adopt_hint(search)
-        search.finish(node_limit=20)
+        search.finish(node_limit=300)
         if search.done:
             return "direct"
     if method in ("auto", "lagrangian") and _lagrangian(search):
@@ -66,13 +67,12 @@ def _lagrangian(search: Search, rounds: int | None = None) -> bool:
     if reading.flaw is None:
         _abandonable(lambda: _drive(reading, search, rounds), search)
         return True
-    sketch = Sketch(search)
-    _abandonable(lambda: _drive(reading, sketch, 1), sketch)
-    if reading.relaxes:
-        search.proved(sketch.bound)
-        search.infeasible = sketch.infeasible
-    search.begin("start")
-    adopted = sketch.values is not None and starts.adopt(search, sketch.values)
+    adopted = _sketch(reading, search)
+    if not adopted and reading.relaxes and not search.done:
+        adopted = _sketch(Reading(search.flows, idle=True), search)
+    if adopted and search.values is not None and not is_small(search.flows):
+        search.begin("replan")
+        Replanner(search, search.session.share(0.4), search.values).improve()
     if not search.quiet:
         gifts = [*["a start"] * adopted, *["a bound"] * reading.relaxes]
         search.session.notes.append(
@@ -86,11 +86,22 @@ def _lagrangian(search: Search, rounds: int | None = None) -> bool:
     return False
 
 
+def _sketch(reading: Reading, search: Search) -> bool:
+    """Plan the network, and say whether its plan could be made one of the model."""
+    sketch = Sketch(search)
+    _abandonable(lambda: _drive(reading, sketch, 1), sketch)
+    if reading.relaxes:
+        search.proved(sketch.bound)
+        search.infeasible = sketch.infeasible
+    search.begin("start")
+    return sketch.values is not None and starts.adopt(search, sketch.values)
+
+
 class Sketch(Search):
     """A search on the network alone, whose plans the model has yet to accept."""
 
     def __init__(self, search: Search) -> None:
-        super().__init__(search.flows, search.session.share(0.3), quiet=True)
+        super().__init__(search.flows, search.session.share(0.6), quiet=True)
 
     def offer(self, values: np.ndarray) -> bool:
         if (objective := self.program.objective(values)) < self.objective:

@@ -99,7 +99,8 @@ def complaint(model: Model, matrix: Matrix, row: int, excess: float) -> str:
             amount=amount(abs(excess)), **{str(k): v for k, v in labels.items()}
         )
     where = f"{place(matrix, row)}: " if labels else ""
-    return f"{where}the rule {name} is {amount(abs(excess))} {'over' if excess > 0 else 'under'} its limit"
+    side = "over" if excess > 0 else "under"
+    return f"{where}the rule {name} is {amount(abs(excess))} {side} its limit"
 
 
 def relaxable(model: Model, matrix: Matrix) -> list[str]:

@@ -75,7 +75,8 @@ def _overflows(model: Model, flows: Flows, net: np.ndarray, plain: np.ndarray) -
         if over.max() > 1e-6:
             cause = "just what the period needs"
             if opening[here].sum() > capacity + 1e-6:
-                cause += f"; the opening stock alone is {amount(opening[here].sum() - capacity)} too much"
+                extra = amount(opening[here].sum() - capacity)
+                cause += f"; the opening stock alone is {extra} too much"
             found.append(
                 f"warehouse {name}, period {over.argmax() + 1}: the storage capacity is "
                 f"{amount(over.max())} short, with {cause}"

@@ -57,7 +57,7 @@ class Plan:
 
     @property
     def gap_above_floor(self) -> float | None:
-        """The same difference as a share of objective - floor, which is what planning can change."""
+        """The same difference as a share of objective - floor, which planning can change."""
         if self.objective is None or self.bound is None or self.floor is None:
             return None
         return min(1.0, relative_gap(self.objective, self.bound, self.floor))
@@ -97,7 +97,7 @@ class Plan:
 
     def __repr__(self) -> str:
         if self.objective is None or self.orders is None:
-            return " ".join([f"<Plan: {self.status}>", *self.explanation[:3]])
+            return "\n  ".join([f"<Plan: {self.status}>", *self.explanation[:3]])
         gap = "unknown" if self.gap is None else f"{self.gap:.4%}"
         return (
             f"<Plan: {self.status}, cost {self.objective:,.2f}, gap {gap}, "

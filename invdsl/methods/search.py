@@ -122,7 +122,7 @@ class Search(Monitor):
             self._show()
 
     def offer(self, values: np.ndarray) -> bool:
-        """Keep the point if it is the cheapest yet. Says whether it keeps every row of the model."""
+        """Keep the point if it is the cheapest yet. Says whether it keeps all the model's rows."""
         checked = next((v for v in self._cleaned(values) if self.matrix.admits(v)), None)
         if checked is None:
             return False

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ from invdsl.model.standard import build
 from invdsl_backends import Backend, BackendError, Options
 from invdsl_backends.runner import Runner
 
-Start = Plan | pd.DataFrame | str | Path | None
+Start: TypeAlias = Plan | pd.DataFrame | str | Path | None
 
 
 def solve(
@@ -189,9 +189,9 @@ def _check_caps(search: Search, model: Model) -> None:
     full = np.flatnonzero((rows @ values > -1e-6) & (abs(rows) @ values > 0))
     if len(full) and search.closed:
         search.session.notes.append(
-            f"The order of {place(search.matrix, family.start + full[0])} is as large as the derived "
-            "big-M allows. If a block makes surplus pay, widen it with m.allow or limit the order: "
-            "the bound holds only up to that size."
+            f"The order of {place(search.matrix, family.start + full[0])} is as large as the "
+            "derived big-M allows. If a block makes surplus pay, widen it with m.allow or limit "
+            "the order: the bound holds only up to that size."
         )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from invdsl.methods.by_product import Replanner
 from invdsl.methods.search import Search
 from invdsl.model.flows import Flows
 
@@ -26,19 +27,9 @@ def locate(flows: Flows, orders: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     ).astype(float), live
 
 
-def adopt(search: Search, values: np.ndarray, effort: float = 0.3) -> bool:
-    """Offer a point as it is, then with the solver choosing all but x, then all but the orders."""
-    flows = search.flows
-    if search.offer(values):
-        return True
-    limits = {"node_limit": 1, "gap": max(search.session.options.gap, 1e-3)}
-    foreign = (
-        flows.foreign.start < flows.foreign.stop or (flows.lower != flows.upper)[flows.demand].any()
-    )
-    for columns in [slice(flows.orders.stop)] * int(foreign) + [flows.orders]:
-        if search.complete(columns, values, time_limit=effort * search.session.left, **limits):
-            return True
-    return False
+def adopt(search: Search, values: np.ndarray) -> bool:
+    """Offer a point, mended if it breaks rows. Says whether that gave a plan."""
+    return search.offer(values) or Replanner(search, search.session.share(0.4), values).mend()
 
 
 def topped_up(flows: Flows, x: np.ndarray) -> np.ndarray:

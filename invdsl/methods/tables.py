@@ -146,10 +146,10 @@ def _orders(model: Model, matrix: Matrix, values: np.ndarray) -> pd.DataFrame:
         quantity=_tidy(quantity), unit_cost=(value / quantity).round(9), value=value.round(9)
     )
     for name, column in model.ledger.reports.get("orders", {}).items():
-        is_terms = isinstance(column, Terms)
-        orders[name] = (
-            _tidy(by_line(column)) if is_terms else _frame(x.grid, cells, {name: column})[name]
-        )
+        if isinstance(column, Terms):
+            orders[name] = _tidy(by_line(column))
+        else:
+            orders[name] = _frame(x.grid, cells, {name: column})[name]
     return orders.sort_values("order_period", kind="stable", ignore_index=True)
 
 
@@ -169,7 +169,7 @@ def _binding(model: Model, matrix: Matrix, values: np.ndarray) -> pd.DataFrame:
         )
         unit = abs(rows) @ counted / np.maximum(in_use, 1) if model.settings.integer else 0
         tight = (room < np.maximum(unit, 1e-5) - 1e-9) & ((in_use > 0) | (activity != 0))
-        for row in np.flatnonzero(tight):
+        for row in np.flatnonzero(tight).tolist():
             place = family.place(family.start + row)
             where = ", ".join(f"{dim} {label}" for dim, label in place.items())
             lines.append((name, where, max(0.0, round(room[row], 9))))

@@ -3,9 +3,9 @@
 import csv
 from pathlib import Path
 
-import checker
 import pytest
 
+import checker
 import invdsl
 from invdsl.methods.search import Search
 

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
-from invdsl.methods.lagrangian.dual import Dual, P
+from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.search import Session
+
+_DETOURS = 600  # cheapest other arcs that rounding may use
 
 
 def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
@@ -38,7 +40,7 @@ def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
         if np.isin(new, keys).all():
             break
         keys = np.union1d(keys, new)
-    return (choices, relaxed) if relaxed.feasible else None
+    return (choices, relaxed) if relaxed and relaxed.feasible else None
 
 
 def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:
@@ -53,7 +55,7 @@ def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:
     regret = dual.priced[line] - dual.priced[base]
     cheapest = np.argsort(regret, kind="stable")
     keep = np.zeros(len(line), bool)
-    keep[cheapest[: int(P("LN", 600))]] = True
+    keep[cheapest[:_DETOURS]] = True
     tight = np.zeros(net.orders, bool)
     tight[net.side[np.flatnonzero(dual.watched)][:, net.lines :].indices] = True
     for end in (line, base):
@@ -68,7 +70,7 @@ def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:
 
 
 def _choices(dual: Dual, anchor: np.ndarray, keys: np.ndarray, unit: float) -> Choices:
-    """Each demand goes to its anchor line; a change moves a unit to another arc, or buys a spare."""
+    """Each demand goes to its anchor line; a change moves a unit elsewhere, or buys a spare."""
     net, periods = dual.network, dual.network.demand.shape[1]
     line, period = np.divmod(keys, periods + 1)
     cell = net.item[line] * periods + np.minimum(period, periods - 1)

@@ -10,9 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invdsl.methods.lagrangian.ascent import kernel
-from invdsl.methods.lagrangian.dual import Dual, P
+from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network
+
+_HOT = 0.2  # the first temperature, in order scales
+_COLD = 0.015  # the last
+_RIVALS = 5  # cheapest lines that every demand keeps
+_REACH = 2  # arc scales above its worth, within which it keeps the rest
+_FILLER = 0.3  # the share of their price that is lost on units bought only to reach a minimum
 
 
 class Market(NamedTuple):
@@ -39,8 +45,8 @@ def orders(dual: Dual, sweeps: int, seed: int) -> np.ndarray:
         _market(dual),
         is_open,
         sweeps * dual.network.orders,
-        P("HOT", 0.1) * scale,
-        P("COLD", 0.005) * scale,
+        _HOT * scale,
+        _COLD * scale,
         seed,
     )
 
@@ -55,9 +61,9 @@ def _market(dual: Dual) -> Market:
     priced = net.priced(prices)
 
     size = np.maximum(net.demand, 1e-9)
-    ranked = dual.ranked(dual.upper > 0, int(P("AK", 5)))
+    ranked = dual.ranked(dual.upper > 0, _RIVALS)
     costs = np.where(ranked >= 0, dual.priced[ranked], -np.inf)
-    reach = np.maximum(dual.worth, costs[..., 0]) + P("AM", 2) * dual.arc_scale / size
+    reach = np.maximum(dual.worth, costs[..., 0]) + _REACH * dual.arc_scale / size
     keys = dual.near(np.maximum(reach, costs.max(-1)), dual.upper > 0)
     line, period = np.divmod(keys[keys % (periods + 1) < periods], periods + 1)
     cell = net.item[line] * periods + period
@@ -84,7 +90,7 @@ def _market(dual: Dual) -> Market:
     np.minimum.at(filler, net.order, unit)
     lacking = least > reachable
     fixed[lacking] += (
-        P("AL", 0.3) * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
+        _FILLER * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
     )
 
     ranked = np.argsort(demand + cost / (2 * cost.max(initial=0) + 1e-300), kind="stable")
@@ -106,8 +112,7 @@ def _market(dual: Dual) -> Market:
 
 def successors(net: Network) -> np.ndarray:
     """The same supplier's next order to the same warehouse, or -1."""
-    when = net.period[np.minimum(net.first[:-1], net.lines - 1)] if net.lines else net.first[:-1]
-    return np.where(np.append(np.diff(when) > 0, False), np.arange(net.orders) + 1, -1)
+    return np.where(np.diff(net.order_period, append=0) > 0, np.arange(net.orders) + 1, -1)
 
 
 def minimums(net: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -133,11 +138,11 @@ def _rates(
     arcs = np.flatnonzero(load > 0)
     spread = abs(cost - worth)[arcs]
     total = np.bincount(order[arcs], load[arcs], len(least))
-    return P("AR", 1) * np.bincount(order[arcs], spread, len(least)) / np.maximum(total, 1e-300)
+    return np.bincount(order[arcs], spread, len(least)) / np.maximum(total, 1e-300)
 
 
 @kernel
-def _rank(market, is_open, best, second, d):
+def _rank(market: Market, is_open: Array, best: Array, second: Array, d: int) -> None:
     """Find a demand's two cheapest open arcs. The last one is always open."""
     found = False
     for k in range(market.starts[d], market.starts[d + 1]):
@@ -150,13 +155,15 @@ def _rank(market, is_open, best, second, d):
 
 
 @kernel
-def _fine(market, o, load):
+def _fine(market: Market, o: int, load: float) -> float:
     short = max(0.0, market.minimum[o] - load)
     return market.rate[o] * short * short / market.minimum[o] if short > 0 else 0.0
 
 
 @kernel
-def _anneal(market, is_open, moves, hot, cold, seed):
+def _anneal(
+    market: Market, is_open: Array, moves: int, hot: float, cold: float, seed: int
+) -> Array:
     """The best set of open orders met in that many moves: open one, close one, or both."""
     orders, demands = len(market.successor), len(market.starts) - 1
     best, second = np.zeros(demands, np.uint32), np.zeros(demands, np.uint32)
@@ -179,7 +186,7 @@ def _anneal(market, is_open, moves, hot, cold, seed):
         elif kind == 4 and is_open[o]:  # the runner-up for one of this order's demands
             span = market.first[o + 1] - market.first[o]
             if span:
-                other = np.int64(
+                other = int(
                     market.order[second[market.demand[market.first[o] + (draw >> 24) % span]]]
                 )
         if other >= 0 and (is_open[other] == is_open[o] or not market.free[other]):

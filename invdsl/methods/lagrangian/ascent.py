@@ -9,13 +9,10 @@ point method, so the smoothing need not vanish for the multipliers to converge.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from invdsl.methods.lagrangian.compiled import Array, kernel
 
 MEMORY = 6  # steps that L-BFGS remembers
-
-kernel = njit(
-    cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy"
-)
 
 
 class Arcs(NamedTuple):
@@ -41,7 +38,20 @@ class Arcs(NamedTuple):
 
 
 @kernel
-def _smoothed(arcs, at, z, y, lower, upper, widths, slope, priced, worth, units, recentre):
+def _smoothed(
+    arcs: Arcs,
+    at: Array,
+    z: Array,
+    y: Array,
+    lower: Array,
+    upper: Array,
+    widths: Array,
+    slope: Array,
+    priced: Array,
+    worth: Array,
+    units: Array,
+    recentre: bool,
+) -> float:
     """Minus the smoothed dual at the multipliers `at`. Fills in its slope."""
     demands, orders = len(arcs.need), len(y)
     lines = len(arcs.cost) - orders
@@ -95,7 +105,7 @@ def _smoothed(arcs, at, z, y, lower, upper, widths, slope, priced, worth, units,
 
 
 @kernel
-def _dot(a, b):
+def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(len(a)):
         total += a[k] * b[k]
@@ -103,13 +113,23 @@ def _dot(a, b):
 
 
 @kernel
-def _add(a, factor, b):
+def _add(a: Array, factor: float, b: Array) -> None:
     for k in range(len(a)):
         a[k] += factor * b[k]
 
 
 @kernel
-def climb(arcs, at, z, y, lower, upper, widths, rounds, steps):
+def climb(
+    arcs: Arcs,
+    at: Array,
+    z: Array,
+    y: Array,
+    lower: Array,
+    upper: Array,
+    widths: Array,
+    rounds: int,
+    steps: int,
+) -> tuple[Array, Array, float]:
     """Take rounds of projected L-BFGS steps on `at`, moving the centres z and y after each.
 
     `at` holds the demands' worths, then the prices, then one idle entry. Returns the worths,
@@ -208,7 +228,15 @@ def climb(arcs, at, z, y, lower, upper, widths, rounds, steps):
 
 
 @kernel
-def order_gains(first, item, period, surplus, demand, priced, worth):
+def order_gains(
+    first: Array,
+    item: Array,
+    period: Array,
+    surplus: Array,
+    demand: Array,
+    priced: Array,
+    worth: Array,
+) -> Array:
     """The exact, unsmoothed value of opening each order. `worth` is by item, period and unit."""
     lines, periods = len(item), demand.shape[1]
     gains = priced[lines:].copy()
@@ -224,7 +252,15 @@ def order_gains(first, item, period, surplus, demand, priced, worth):
 
 
 @kernel
-def cheapest(first, item, period, demand, priced, usable, depth):
+def cheapest(
+    first: Array,
+    item: Array,
+    period: Array,
+    demand: Array,
+    priced: Array,
+    usable: Array,
+    depth: int,
+) -> Array:
     """Each demand's `depth` cheapest lines among the usable orders, in order; -1 if too few."""
     items, periods = demand.shape
     chosen = np.full((items, periods, depth), -1, np.int32)
@@ -241,7 +277,7 @@ def cheapest(first, item, period, demand, priced, usable, depth):
 
 
 @kernel
-def _insert(ranked, line, priced):
+def _insert(ranked: Array, line: int, priced: Array) -> None:
     place = len(ranked)
     while place > 0 and (ranked[place - 1] < 0 or priced[line] < priced[ranked[place - 1]]):
         place -= 1
@@ -252,7 +288,17 @@ def _insert(ranked, line, priced):
 
 
 @kernel
-def near(first, item, period, surplus, demand, priced, reach, free, usable):
+def near(
+    first: Array,
+    item: Array,
+    period: Array,
+    surplus: Array,
+    demand: Array,
+    priced: Array,
+    reach: Array,
+    free: Array,
+    usable: Array,
+) -> Array:
     """The arcs whose line costs at most their demand's `reach`, as line·(periods + 1) + period.
 
     The period after the last stands for surplus, which is near if it costs at most `free`.

@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-
 from functools import cached_property
 
 import numpy as np
@@ -16,15 +15,20 @@ import numpy as np
 from invdsl.methods.lagrangian import anneal
 from invdsl.methods.lagrangian.allocate import allocate
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
+from invdsl.methods.lagrangian.diving import cross, dive, redo_window
+from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.lots import Lots, search_orders
-from invdsl.methods.lagrangian.dual import Dual, P
 from invdsl.methods.lagrangian.reading import Reading
 from invdsl.methods.lagrangian.strengthen import strengthen
-from invdsl.methods.lagrangian.tree import Tree, dive
+from invdsl.methods.lagrangian.tree import Tree
 from invdsl.methods.search import Search
 
 _WORK = 5e5  # arcs times nodes that a tree gets in the first round: about half a second
 _SOLVABLE = 3000  # lines, below which the solver does well with lots
+_HEAT = 0.1  # of the local search with lots, in order scales
+_LOT_STEPS = 20  # of mirror ascent in the first round
+_SWEEPS = 250  # moves for each order in one annealing
+_SMALL = 30_000  # arcs, below which a dive over all warehouses costs little
 _NODE = 3000  # what a node costs beyond its arcs
 
 
@@ -34,7 +38,6 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     if not driver.climb():
         search.infeasible = search.values is None
         return
-    log("root", driver)
     search.begin("plan")
     if search.hint is not None:
         driver.consider(reading.orders(search.hint))
@@ -45,7 +48,6 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
             break
     if not search.done and (rounds is None or search.values is None):
         search.finish(*strengthen(reading, driver.root, driver.hull(), search.values))
-        log("finish", driver)
 
 
 class Driver(ABC):
@@ -69,11 +71,15 @@ class Driver(ABC):
         size = abs(self.search.bound) if math.isfinite(self.search.bound) else 0.0
         return max(self.session.options.gap * size, 1e-4 * self.root.order_scale)
 
+    @property
+    def missing(self) -> float:
+        """How much the plan and the bound still have to gain between them."""
+        return self.search.objective - self.search.bound - self.tolerance
+
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
         self.search.begin("bound")
         root, gains = self.root, []
-        log("begin", self)
         if not root.servable():
             return False
         for done in range(60):
@@ -110,7 +116,6 @@ class Driver(ABC):
         if relaxed.value >= self.search.objective:
             return relaxed.value
         amounts = choices.round(relaxed) if self.network.whole else relaxed.amounts
-        log(f"round {amounts is not None} {choices.matrix.shape} frac {(abs(relaxed.amounts-np.rint(relaxed.amounts))>1e-6).sum()}", self)
         if amounts is not None:
             self.offer(choices.plan(amounts))
         loss = self.search.objective - relaxed.value
@@ -128,7 +133,7 @@ class Driver(ABC):
         self.search.offer(self.reading.values(units))
 
     def warehouses(self, prices: np.ndarray) -> tuple[list[Dual], float]:
-        """Each warehouse with the shared rows priced in, and the constant that completes the sum."""
+        """Each warehouse with the shared rows priced in, and the constant to add to their sum."""
         prices = prices * self.reading.shared
         cost = self.network.priced(prices)
         duals = [self.root.within(part, part.of(self.network, cost)) for part in self.reading.parts]
@@ -164,10 +169,9 @@ class LotDriver(Driver):
 
     def improve(self, done: int) -> bool:
         self.search.begin("bound")
-        for _ in range(int(P("LI", 20)) * 2 ** min(done, 5)):
+        for _ in range(_LOT_STEPS * 2 ** min(done, 5)):
             if not self.stop():
                 self.search.proved(self.lots.climb())
-        log("climb", self)
         self.search.begin("plan")
         start = self.best if self.best is not None else self.first_guess()
         self.consider(start)
@@ -175,7 +179,7 @@ class LotDriver(Driver):
             return False
         duals, _ = self.warehouses(self.lots.prices)
         seeds = self.rng.integers(1, 2**31, len(duals))
-        heats = np.linspace(P("LX", 0.1) * min(done, 1), 0, 2 * 2 ** min(done, 3))
+        heats = np.linspace(_HEAT * min(done, 1), 0, 2 * 2 ** min(done, 3))
 
         def work(k: int) -> np.ndarray:
             part, rng = self.reading.parts[k], np.random.default_rng(seeds[k])
@@ -188,17 +192,15 @@ class LotDriver(Driver):
             return is_open
 
         found = np.concatenate(self.session.map(work, range(len(duals))))
-        log("search", self)
         self.consider(found)
         if self.best is None:
-            self.consider(dive(self.root, self.stop, 0.3, self.rng, done))
-        log("lots", self)
+            self.consider(dive(self.root, self.stop, self.rng, noise=done))
         return done < (1 if self.network.lines < _SOLVABLE or self.best is None else 12)
 
     def first_guess(self) -> np.ndarray:
         """The orders that the multipliers favour, and any more that some demand needs."""
         net, likely = self.network, self.lots.opened
-        is_open = np.clip(likely > P("LO", 0.5), net.lower, net.upper) > 0
+        is_open = np.clip(likely > 0.5, net.lower, net.upper) > 0
         unserved = (self.root.cheapest(is_open)[0] < 0) & (net.demand > 0)
         is_open[net.order[self.root.cheapest(net.upper > 0)[0][unserved]]] = True
         return is_open
@@ -223,37 +225,62 @@ class PlainDriver(Driver):
 
     def improve(self, done: int) -> bool:
         (trees, base), effort = self.forest, 2**done
-        self.anneal(trees, effort)
-        log("anneal", self)
-        if self.best is None or done or self.coupling(trees, base) > 0.3 * self.tolerance:
-            self.consider(dive(self.root, self.stop, 0.3 / (1 + done), self.rng, done))
-            log("dive", self)
+        for turn in range(effort // 2, effort):
+            self.vary(trees, turn)
+        small, coupling = len(self.root.keys) < _SMALL and done, self.coupling(trees, base)
+        if self.best is None or small or coupling > 0.3 * self.tolerance:
+            self.dive_whole(done)
+        if small or coupling > 0.3 * min(self.tolerance, self.missing):
+            self.redo_whole(min(3 * done, 12))
         if len(trees) > 1:
             self.branch(trees, base, effort)
-            log("trees", self)
         if len(trees) > 1 and self.best is not None and not all(tree.finished for tree in trees):
             return True
         self.whole = self.whole or Tree(self.root, 0.1 * self.tolerance)
         self.branch_whole(self.whole, 2 * effort)
-        log("whole", self)
         return not self.whole.finished and (done < 3 or self.best is not None)
 
     def coupling(self, trees: list[Tree], base: float) -> float:
         """How much dearer the best plan is than its warehouses are on their own."""
         return self.value - base - sum(tree.value for tree in trees)
 
-    def anneal(self, trees: list[Tree], effort: int) -> None:
+    def vary(self, trees: list[Tree], turn: int) -> None:
+        """Find each warehouse new orders, cross them with its best, and redo parts of that."""
         self.search.begin("plan")
         seeds = self.rng.integers(1, 2**31, len(trees))
 
         def work(k: int) -> None:
-            dual = trees[k].root
-            if not self.stop() and not trees[k].finished and dual.network.orders:
-                is_open = anneal.orders(dual, min(effort, 8) * int(P("SW", 250)), int(seeds[k]))
-                trees[k].found(is_open, dual.fixed(is_open)[0])
+            tree, dual, rng = trees[k], trees[k].root, np.random.default_rng(seeds[k])
+            if self.stop() or tree.finished or not dual.network.orders:
+                return
+            if turn % 4 == 2:
+                found = dive(dual, self.stop, rng, noise=turn // 4)
+            else:
+                found = anneal.orders(dual, _SWEEPS, int(seeds[k]))
+            if self.best is not None:
+                tree.weigh(self.best[self.reading.parts[k].orders])
+            former = tree.best
+            tree.weigh(found)
+            if former is not None and not self.stop():
+                tree.weigh(cross(dual, former, found, self.stop, rng))
+            for _ in range(min(turn - 1, 3)):
+                if tree.best is not None and not self.stop():
+                    tree.weigh(redo_window(dual, tree.best, self.stop, rng))
 
         self.session.map(work, range(len(trees)))
         self.combine(trees)
+
+    def dive_whole(self, done: int) -> None:
+        """Dive in all warehouses at once, which matters when the rows that they share bind."""
+        former, found = self.best, dive(self.root, self.stop, self.rng, 0.3 / (1 + done), done)
+        self.consider(found)
+        if former is not None and not self.stop():
+            self.consider(cross(self.root, former, found, self.stop, self.rng))
+
+    def redo_whole(self, times: int) -> None:
+        for _ in range(times):
+            if self.best is not None and not self.stop():
+                self.consider(redo_window(self.root, self.best, self.stop, self.rng))
 
     def combine(self, trees: list[Tree]) -> None:
         if all(tree.best is not None for tree in trees):
@@ -281,14 +308,3 @@ class PlainDriver(Driver):
             self.search.proved(tree.bound)
             if tree.best is not None:
                 self.consider(tree.best)
-
-
-def log(what, d):
-    import time
-
-    s = d.search
-    if P("V", 0):
-        print(
-            f"   {what:7} {time.monotonic()%1000:6.2f} obj {s.objective:.2f} lp {d.value:.2f} bound {s.bound:.2f} gap {(s.objective - s.bound) / abs(s.bound):.5%}",
-            flush=True,
-        )

@@ -10,9 +10,9 @@ import numpy as np
 from invdsl.methods.lagrangian import ascent
 from invdsl.methods.lagrangian.network import Network, Part
 
-import os
-
-P = lambda k, d: float(os.environ.get(k, d))
+_ROW_NORM = 0.5  # shrinks each side row's norm, so that its price moves faster
+_ARC_WIDTH = 0.2  # of an arc's smoothing, in arc scales; an order's is one order scale
+_MISSED = 0.02  # arc scales that arcs left out may cost the bound before they are chosen afresh
 
 
 class Dual:
@@ -102,16 +102,13 @@ class Dual:
         step = margin * self.arc_scale / np.maximum(net.demand, 1e-9)
         best = np.where(net.demand > 0, best, 0)
         reach = (
-            np.maximum(self.worth, best)
-            + step
-            + P("G", 1) * self.cramped * np.maximum(self.worth - best, 0)
+            np.maximum(self.worth, best) + step + self.cramped * np.maximum(self.worth - best, 0)
         )
         self.cramped = np.zeros(net.demand.shape, bool)
         anchor = np.where(cost <= reach, likely, anchor)
         keys = self.near(reach, usable)
-        if (
-            self.missed > 0.02 * self.arc_scale
-        ):  # dropping arcs in use now could go round in circles
+        if self.missed > _MISSED * self.arc_scale:
+            # Dropping arcs that are in use could now go round in circles.
             keys = np.concatenate([keys, self.keys[self.shares > 0]])
             keys.sort(kind="stable")
             keys = keys[np.diff(keys, prepend=-1) > 0]
@@ -133,8 +130,8 @@ class Dual:
         self.rows = np.flatnonzero(self.watched)
         side = net.side[self.rows][:, self.columns]
         weight = np.bincount(local[~extra], size[~extra] ** 2, len(lines))
-        self.norms = np.sqrt(side.power(2) @ np.concatenate([weight, np.ones(net.orders)])) * P(
-            "RN", 0.5
+        self.norms = (
+            np.sqrt(side.power(2) @ np.concatenate([weight, np.ones(net.orders)])) * _ROW_NORM
         )
         self.norms[self.norms == 0] = 1
         self.keys, self.shares, self.wanted = keys, shares, wanted
@@ -160,9 +157,7 @@ class Dual:
         assert arcs is not None
         margin = self.worth.ravel()[self.wanted] - self.priced[self.columns[arcs.anchor]]
         at = np.concatenate([arcs.need * margin, self.prices[self.rows] * self.norms, [0.0]])
-        widths = self.width * np.array(
-            [P("WA", 0.2) * self.arc_scale, P("WO", 1) * self.order_scale]
-        )
+        widths = self.width * np.array([_ARC_WIDTH * self.arc_scale, self.order_scale])
         worth, units, seen = ascent.climb(
             arcs, at, self.shares, self.opened, self.lower, self.upper, widths, rounds, steps
         )
@@ -180,7 +175,7 @@ class Dual:
         self._measure()
         self.missed = seen - np.minimum(self.gains * self.lower, self.gains * self.upper).sum()
 
-    def advance(self, rounds: int, steps: int, margin: float = P("NM", 1)) -> None:
+    def advance(self, rounds: int, steps: int, margin: float = 1) -> None:
         """Climb, after choosing arcs and rows afresh if the last choice no longer serves."""
         if self.stale:
             self.refresh(margin)
@@ -191,7 +186,7 @@ class Dual:
         """Whether the multipliers have outgrown the arcs and rows that were chosen for them."""
         return (
             self.arcs is None
-            or self.missed > P("MS", 0.02) * self.arc_scale
+            or self.missed > _MISSED * self.arc_scale
             or bool(self.cramped.any() or (self.pressed & ~self.watched).any())
         )
 
@@ -212,7 +207,8 @@ class Dual:
         twin.network = replace(net, cost=np.zeros(len(net.cost)), constant=0.0)
         twin.prices, twin.priced = prices, twin.network.priced(prices)
         cheapest = np.where(net.demand > 0, twin.cheapest(self.upper > 0)[1], 0)
-        for twin.worth in (cheapest, self.worth):
+        for worth in (cheapest, self.worth):
+            twin.worth = worth
             twin._measure()
             if twin.bound() > 1e-6 * self.fine:
                 return True

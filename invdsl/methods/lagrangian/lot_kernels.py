@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invdsl.methods.lagrangian.ascent import kernel
+from invdsl.methods.lagrangian.compiled import Array, kernel
 
 STATES = 1500  # units of one item, beyond which lots are small beside the demand and only rounded
 
@@ -26,7 +26,16 @@ class Items(NamedTuple):
 
 
 @kernel
-def _plan(items, k, price, setup, is_open, table, used, x):
+def _plan(
+    items: Items,
+    k: int,
+    price: Array,
+    setup: Array,
+    is_open: Array,
+    table: Array,
+    used: Array,
+    x: Array,
+) -> float:
     """Write item k's cheapest plan into x and give its cost, or a lower bound if it is large."""
     count, total = 0, items.due[k, -1]
     for line in items.lines[items.starts[k] : items.starts[k + 1]]:
@@ -72,7 +81,7 @@ def _plan(items, k, price, setup, is_open, table, used, x):
 
 
 @kernel
-def _rounded(items, k, price, setup, used, x):
+def _rounded(items: Items, k: int, price: Array, setup: Array, used: Array, x: Array) -> float:
     """Wagner and Whitin's recursion without lots, whose plan is then rounded up to them."""
     due, periods = items.due[k], items.due.shape[1] - 1
     cost, line_to, since = (
@@ -105,7 +114,7 @@ def _rounded(items, k, price, setup, used, x):
 
 
 @kernel
-def _scratch(items):
+def _scratch(items: Items) -> tuple[Array, Array]:
     most = 0
     for k in range(len(items.due)):
         most = max(most, items.starts[k + 1] - items.starts[k])
@@ -113,7 +122,16 @@ def _scratch(items):
 
 
 @kernel
-def plan_items(items, first, last, price, setup, is_open, x, costs):
+def plan_items(
+    items: Items,
+    first: int,
+    last: int,
+    price: Array,
+    setup: Array,
+    is_open: Array,
+    x: Array,
+    costs: Array,
+) -> None:
     """Plan the items first..last, into x and costs. Prices must not be negative."""
     table, used = _scratch(items)
     for k in range(first, last):
@@ -121,14 +139,26 @@ def plan_items(items, first, last, price, setup, is_open, x, costs):
 
 
 @kernel
-def _short(minimum, rate, load):
+def _short(minimum: float, rate: float, load: float) -> float:
     return rate * (minimum - load) ** 2 / minimum if load < minimum else 0.0
 
 
 @kernel
 def improve(
-    items, item, first, price, fixed, weight, minimum, rate, is_open, x, costs, moves, heat
-):
+    items: Items,
+    item: Array,
+    first: Array,
+    price: Array,
+    fixed: Array,
+    weight: Array,
+    minimum: Array,
+    rate: Array,
+    is_open: Array,
+    x: Array,
+    costs: Array,
+    moves: Array,
+    heat: Array,
+) -> None:
     """Try each move (an order to close, one to open, or -1), replanning the items concerned.
 
     A move is kept if it costs less than its `heat`. Orders below their minimum load are fined.

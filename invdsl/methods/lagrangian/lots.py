@@ -14,9 +14,14 @@ from scipy.sparse import csr_array, hstack
 from invdsl.methods.lagrangian import lot_kernels
 from invdsl.methods.lagrangian.anneal import minimums, successors
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
-from invdsl.methods.lagrangian.dual import Dual, P
+from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network
 from invdsl.methods.search import Session
+
+_PULL = 0.5  # how fast a line in use draws its order's cost to itself
+_SPREAD = 0.003  # the share that is spread evenly again at each step, so that none dies out
+_WARM_UP = 25  # price steps, whose item plans are the first columns
+_FINE = 0.1  # for falling short of an order's minimum, as a share of the value missing
 
 
 def _items(net: Network) -> lot_kernels.Items:
@@ -44,7 +49,7 @@ class Lots:
         margins = (root.worth[net.item] - root.priced[: net.lines, None]).clip(0)
         self.shares = (net.demand[net.item] * margins * later).sum(1)
         self._normalise(0.0)
-        self._normalise(P("LE", 0.1))
+        self._normalise(0.1)
         self._most = net.surplus + self.items.due[net.item, -1]
         self._stride = 1e-3 * abs(net.cost[: net.lines]).mean() / net.units
         self._trend, self._spread = np.zeros((2, len(net.limit)))
@@ -92,14 +97,14 @@ class Lots:
         bound -= (self.prices * net.limit).sum()
 
         self.steps += 1
-        pace, used = (1 + self.steps / P("LP", 10)) ** -P("LQ", 0.75), x > 0
+        pace, used = (1 + self.steps / 10) ** -0.75, x > 0
         opened = np.where(paid, 1, np.bincount(net.order, self.shares * used, net.orders))
         self.opened += 0.1 * (opened - self.opened)
         self.prices = self._reprice(
-            self.prices, np.concatenate([x + (cheap < 0) * net.surplus, opened]), P("LL", 1) * pace
+            self.prices, np.concatenate([x + (cheap < 0) * net.surplus, opened]), pace
         )
-        self.shares[used] *= np.exp(P("LH", 0.5) * pace)
-        self._normalise(P("LF", 0.003) * pace)
+        self.shares[used] *= np.exp(_PULL * pace)
+        self._normalise(_SPREAD * pace)
         return float(bound - 1e-13 * abs(costs).sum())
 
     def allocate(
@@ -108,7 +113,7 @@ class Lots:
         """The best mix of item plans with these orders, by column generation."""
         net, prices, none = self.network, self.prices, np.zeros(self.network.lines)
         plans, memory = [], (self._trend.copy(), self._spread.copy())
-        for step in range(int(P("LA", 25))):
+        for step in range(_WARM_UP):
             x, costs = self.plan(net.priced(prices), none, is_open)
             if not np.isfinite(costs).all() or stop():
                 return None
@@ -131,7 +136,7 @@ class Lots:
             added += pool.add_spares(np.flatnonzero(priced[: net.lines] < 0))
             if not added or (relaxed.feasible and gains.sum() < 1e-5 * abs(relaxed.value)):
                 break
-        if not relaxed.feasible:
+        if not (relaxed and relaxed.feasible):
             return None
         self._widen(pool, relaxed.prices, choices.rows)
         choices = pool.choices(self.root.arc_scale)
@@ -167,9 +172,7 @@ def search_orders(
         return is_open
     total = np.bincount(net.order, weight, net.orders)
     rate = (
-        P("LT", 0.1)
-        * np.bincount(net.order, price * (weight > 0), net.orders)
-        / np.maximum(total, 1e-300)
+        _FINE * np.bincount(net.order, price * (weight > 0), net.orders) / np.maximum(total, 1e-300)
     )
     free, following = np.flatnonzero(net.lower < net.upper), successors(net)
     shifts = free[np.isin(following[free], free)]

@@ -52,6 +52,11 @@ class Network:
         return np.repeat(np.arange(self.orders, dtype=np.int32), np.diff(self.first))
 
     @cached_property
+    def order_period(self) -> np.ndarray:
+        """When each order arrives. One without lines takes its neighbour's period."""
+        return np.append(self.period, 0)[self.first[:-1]]
+
+    @cached_property
     def lots(self) -> bool:
         """Whether any line comes in packs or has a minimum quantity."""
         return bool((self.pack != 1).any() or (self.least > 0).any())
@@ -67,23 +72,6 @@ class Network:
         """The cost of each line and order, with side rows charged at these prices."""
         charged = np.flatnonzero(prices)
         return self.cost + self.side[charged].T @ prices[charged]
-
-    def point(self, x: np.ndarray) -> np.ndarray:
-        """Lines, followed by the orders that they use."""
-        used = np.bincount(self.order, x, self.orders) > 0
-        return np.concatenate([x, np.maximum(used, self.lower)])
-
-    def excess(self, point: np.ndarray) -> np.ndarray:
-        """By how much each side row is exceeded."""
-        over = self.side @ point - self.limit
-        return np.where(over > 1e-7 + 1e-13 * abs(self.limit), over, 0)
-
-    def value(self, x: np.ndarray) -> float:
-        """The cost of a plan that serves the demand: infinite if it breaks a hard row."""
-        point = self.point(x)
-        excess = self.excess(point)
-        fines = (self.penalty[excess > 0] * excess[excess > 0]).sum()
-        return float(self.constant + (self.cost * point).sum() + fines)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from scipy.sparse import csr_array, vstack
 from invdsl.methods.lagrangian.network import Network, split
 from invdsl.model.flows import Flows
 
+_LIMITS = ("budget", "storage", "min_order_value", "max_order_value")
+
 
 @dataclass(frozen=True)
 class Pairs:
@@ -28,15 +30,16 @@ class Reading:
     """A model's network, and the way back from the network's plans to the model's columns.
 
     `flaw` is None when the two are the same problem. Otherwise it says what the network leaves
-    out; its plans are then only starts, and its bounds hold only if `relaxes` is true.
+    out; its plans are then only starts, and its bounds hold only if `relaxes` is true. Rows with
+    other blocks' variables are left out, except for the standard limits if `idle` is set or no
+    bound is lost by it: those then stay, with such variables at rest.
     """
 
-    def __init__(self, flows: Flows) -> None:
+    def __init__(self, flows: Flows, idle: bool = False) -> None:
         self.flows, self.program = flows, flows.matrix.program
         self.flaw: str | None = None
-        self.relaxes = True
-        upper, lower = flows.upper, flows.lower
-        self.demand = np.where(np.isfinite(upper), upper, lower)[flows.demand]
+        self.relaxes = not idle
+        self.demand = _requirement(flows)
         self._check_core()
 
         self.packs = self._pairs("pack_size", (0, 0))
@@ -150,13 +153,14 @@ class Reading:
                 flows.lower[unknown]
             ).all()
             self._differs(f"{rule} has variables of its own", relaxes=bool(cheapest))
-            side &= ~touched
+            side &= ~touched | (flows.matrix.row_mask(*_LIMITS) & (not self.relaxes))
 
     def _extract(self, side: np.ndarray, most: np.ndarray) -> None:
         """Lines are the x that may be bought and, where d may fall short, the units not served."""
         flows, program = self.flows, self.program
         bought = np.flatnonzero(flows.upper[flows.lines] > 0)
-        short = np.nonzero(flows.lower[flows.demand] < self.demand)
+        optional = np.isfinite(flows.upper[flows.demand])
+        short = np.nonzero(optional & (flows.lower[flows.demand] < self.demand))
         homes, home = np.unique(flows.item_warehouse[short[0]], return_inverse=True)
         real = len(flows.order_warehouse)
         warehouse = np.concatenate([flows.order_warehouse, homes])
@@ -227,7 +231,7 @@ class Reading:
         return _compact(spread + csr_array((1 / self.packs.ratio[live], entries), spread.shape))
 
     def _ceilings(self, side: np.ndarray) -> tuple[csr_array, np.ndarray, np.ndarray]:
-        """Side rows as a·v ≤ limit, with the bounds that netting leaves over, and their penalties."""
+        """Side rows as a·v ≤ limit, with the bounds that netting leaves, and their penalties."""
         flows, program = self.flows, self.program
         above = np.flatnonzero(side & np.isfinite(program.row_upper))
         below = np.flatnonzero(side & np.isfinite(program.row_lower))
@@ -281,6 +285,16 @@ class Reading:
         """Which of the network's orders a point of the model opens."""
         is_open = np.append(values[self.flows.orders] > 0.5, True)[self.order_number]
         return np.clip(is_open, self.network.lower, self.network.upper) > 0
+
+
+def _requirement(flows: Flows) -> np.ndarray:
+    """The most that d can be, or else what its rows ask for while all other columns are zero."""
+    program, wanted = flows.matrix.program, flows.lower.copy()
+    rows = np.flatnonzero(flows.matrix.row_mask("service_level") & ~flows.single)
+    found = program.matrix[rows].tocoo()
+    own = np.isin(found.col, flows.demand) & (found.data == 1)
+    np.maximum.at(wanted, found.col[own], program.row_lower[rows][found.row[own]])
+    return np.where(np.isfinite(flows.upper), flows.upper, wanted)[flows.demand]
 
 
 def _compact(matrix: csr_array) -> csr_array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from invdsl.methods.lagrangian.ascent import kernel
+from invdsl.methods.lagrangian.compiled import Array, kernel
 
 
 def make_whole(
@@ -31,7 +31,17 @@ def make_whole(
 
 
 @kernel
-def _best_step(c, cost, starts, rows, factors, excess, upper, whole, weight):
+def _best_step(
+    c: int,
+    cost: Array,
+    starts: Array,
+    rows: Array,
+    factors: Array,
+    excess: Array,
+    upper: Array,
+    whole: Array,
+    weight: Array,
+) -> tuple[float, float]:
     """The change of one column that lowers the cost plus the weighted excess most."""
     best, chosen = -1e-9, 0.0
     for sign in (-1.0, 1.0):
@@ -53,19 +63,19 @@ def _best_step(c, cost, starts, rows, factors, excess, upper, whole, weight):
 
 @kernel
 def _descend(
-    cost,
-    row_starts,
-    row_columns,
-    starts,
-    rows,
-    factors,
-    excess,
-    upper,
-    whole,
-    weight,
-    penalty,
-    steps,
-):
+    cost: Array,
+    row_starts: Array,
+    row_columns: Array,
+    starts: Array,
+    rows: Array,
+    factors: Array,
+    excess: Array,
+    upper: Array,
+    whole: Array,
+    weight: Array,
+    penalty: Array,
+    steps: int,
+) -> bool:
     """Mend one broken row at a time by its best move, and weigh it more when no move pays."""
     row, clean = 0, 0
     while clean < len(excess) and steps > 0:

@@ -9,9 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from invdsl.methods.lagrangian.dual import Dual, P
+from invdsl.methods.lagrangian.dual import Dual
 
-_DECIDED = 0.01  # an order this close to 0 or 1 is not branched on
+DECIDED = 0.01  # an order this close to 0 or 1 is not branched on
+_WIDTH = 0.2  # of the smoothing in a node, as a share of the root's first
+_SETTLE = 30  # tries that a leaf has to settle its prices
+_LEAF_STEPS = 40  # of L-BFGS in each such try
+_ROUNDS = 3  # of climbing in a new node
+_STEPS = 12  # of L-BFGS between two moves of the centre
 _MEMORY = 1500  # nodes that keep their own multipliers; later ones restart from the root's
 
 
@@ -22,7 +27,7 @@ class Tree:
     """
 
     def __init__(self, root: Dual, tolerance: float) -> None:
-        root.width = P("NW", 0.2)
+        root.width = _WIDTH
         self.root, self.tolerance, self.arcs = root, tolerance, len(root.keys)
         self.cutoff = self.value = math.inf
         self.best: np.ndarray | None = None  # the orders of the cheapest plan, which costs `value`
@@ -45,6 +50,11 @@ class Tree:
     def found(self, is_open: np.ndarray, value: float) -> None:
         if value < self.value:
             self.best, self.value = is_open, value
+
+    def weigh(self, is_open: np.ndarray) -> None:
+        """Keep these orders if they are the cheapest yet."""
+        if self.best is None or (is_open != self.best).any():
+            self.found(is_open, self.root.fixed(is_open)[0])
 
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on the orders that hold in every plan below the cutoff."""
@@ -71,16 +81,16 @@ class Tree:
 
     def _branch(self, bound: float, node: Dual) -> None:
         # A node looks decided long before its prices have settled, so a leaf must earn the name.
-        for _ in range(int(P("LR", 30))):
-            if node.doubt().max(initial=0) >= _DECIDED or bound >= self.cutoff:
+        for _ in range(_SETTLE):
+            if node.doubt().max(initial=0) >= DECIDED or bound >= self.cutoff:
                 break
-            last, node.width = node.bound(), P("LW", 1)
-            bound = self._solve(node, bound, 2, int(P("LS", 40)))
+            last, node.width = node.bound(), 1
+            bound = self._solve(node, bound, 2, _LEAF_STEPS)
             node.width = self.root.width
             if abs(node.bound() - last) < 0.01 * self.tolerance and not node.stale:
                 break
         doubt = node.doubt()
-        if doubt.max(initial=0) < _DECIDED or bound >= self.cutoff:
+        if doubt.max(initial=0) < DECIDED or bound >= self.cutoff:
             self._closed = min(self._closed, bound)
             if bound < self.cutoff:
                 self._leaves.append((bound, node.lower > 0, node.upper > 0))
@@ -90,13 +100,13 @@ class Tree:
         distance = np.array([node.opened, 1 - node.opened])
         typical = self._gains.sum(1) / np.maximum(self._tries.sum(1), 1) + 1e-9 * node.order_scale
         rate = (self._gains + 0.75 * typical[:, None]) / (self._tries + 0.5)
-        order = int(np.argmax(np.where(doubt >= _DECIDED, (rate * distance).prod(0), -1)))
+        order = int(np.argmax(np.where(doubt >= DECIDED, (rate * distance).prod(0), -1)))
         for side in (0, 1):
             child = node.copy()
             child.fix(order, side)
             if not side and not child.servable():
                 continue
-            found = self._solve(child, bound, int(P("NR", 3)))
+            found = self._solve(child, bound, _ROUNDS)
             self._gains[side, order] += min(found - bound, 3 * node.order_scale) / max(
                 distance[side, order], 0.1
             )
@@ -106,7 +116,7 @@ class Tree:
             else:
                 self._push(found, child)
 
-    def _solve(self, node: Dual, bound: float, rounds: int, steps: int = int(P("NS", 12))) -> float:
+    def _solve(self, node: Dual, bound: float, rounds: int, steps: int = _STEPS) -> float:
         """The node's bound. Orders that would lift it past the cutoff are fixed the other way."""
         self._nodes += 1
         for done in range(1, rounds + 8):
@@ -122,46 +132,3 @@ class Tree:
             if not node.servable():
                 return self.cutoff
         return bound
-
-
-def dive(
-    root: Dual, stop: Callable[[], bool], pace: float, rng: np.random.Generator, noise: float
-) -> np.ndarray:
-    """Orders found by opening the likeliest ones, a share at a time, and climbing again.
-
-    A step that costs far more than its orders do is halved, or for one order tried the other way.
-    """
-    node, bound, most = root.copy(), root.bound(), root.network.orders
-
-    def step(orders: np.ndarray, side: int) -> tuple[float, Dual]:
-        child = node.copy()
-        child.fix(orders, side)
-        if not side and not child.servable():
-            return math.inf, child
-        for done in range(4):
-            child.advance(3, 10, 0.5)
-            if (
-                child.cramped.mean() < 0.01
-                and not (child.pressed & ~child.watched).any()
-                and child.missed < 0.1 * root.order_scale
-            ):
-                break
-        return child.bound(), child
-
-    while not stop() and len(undecided := np.flatnonzero(node.doubt() > 2 * _DECIDED)):
-        likely = node.opened[undecided] + min(0.05 * noise, 0.2) * rng.standard_normal(
-            len(undecided)
-        )
-        chosen = undecided[np.argsort(-likely, kind="stable")][
-            : min(most, math.ceil(pace * len(undecided)))
-        ]
-        # Orders at about one half tend to be each other's rivals, so few are opened at once.
-        chosen = chosen[(node.opened[chosen] > 0.55) | (np.arange(len(chosen)) <= len(chosen) // 8)]
-        found, child = step(chosen, 1)
-        if found - bound > root.order_scale * (0.5 + 0.1 * len(chosen)):
-            if len(chosen) > 1:
-                most = len(chosen) // 2
-                continue
-            found, child = min((found, child), step(chosen, 0), key=lambda tried: tried[0])
-        bound, node, most = max(bound, found), child, 2 * most
-    return node.opened > 0.5

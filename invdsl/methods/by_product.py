@@ -1,0 +1,160 @@
+"""Mend and improve a plan of any model, by letting the solver replan a few products at a time.
+
+Only the labels of rows and columns are used, so this works whatever the blocks do. It proves
+nothing about the bound.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from invdsl.methods.search import Search, Session
+from invdsl.model.matrix import Family
+from invdsl_backends import Program
+
+_TO_IMPROVE, _TO_MEND = 500, 3000  # lines that the solver gets at a time
+_SWEEPS = 6
+
+
+class Replanner:
+    """Holds one point of the search's model. Each point that keeps all rows is offered."""
+
+    def __init__(self, search: Search, session: Session, values: np.ndarray) -> None:
+        self.search, self.session, flows = search, session, search.flows
+        self.flows, self.matrix, self.program = flows, flows.matrix, flows.matrix.program
+        self.values = values.clip(flows.lower, flows.upper)
+        self.by_column = self.program.matrix.tocsc()
+        x = self.matrix.columns["x"]
+        self.product, self.line = np.full((2, len(values)), -1)
+        for family in self.matrix.columns.values():
+            self.product[family.span] = _positions(family, x, ["product"])
+            cells = _positions(family, x, list(x.grid))
+            self.line[family.span] = np.where(
+                np.isin(cells, x.cells), np.searchsorted(x.cells, cells), -1
+            )
+        self.products = len(x.grid["product"])
+        across = [name for name, rows in self.matrix.rows.items() if "product" not in rows.grid]
+        self.shared = self.matrix.row_mask(*across) & ~self.matrix.row_mask("ordering")
+
+    def mend(self) -> bool:
+        """Change more and more until all rows hold: all but x, then x, then the orders too."""
+        everything = np.arange(self.products)
+        found = self._replan(everything, self.values[self.flows.lines] > 0, soft=True, keep_x=True)
+        self.values = self.values if found is None else found
+        for reopen in (False, True):
+            lines = np.ones(self.flows.lines.stop, bool) if reopen else self._open_lines()
+            for group in self._groups(self._troubled(), lines, _TO_MEND):
+                if self.search.offer(self.values):
+                    return True
+                if np.isin(group, self._troubled()).any():
+                    found = self._replan(group, lines, soft=True, reopen=reopen)
+                    self.values = self.values if found is None else found
+        return self.search.offer(self.values)
+
+    def improve(self) -> None:
+        """Sweep over the products with the orders as they are, while that pays."""
+        search, rng = self.search, np.random.default_rng(self.session.options.seed)
+        for _ in range(_SWEEPS):
+            before, lines = search.objective, self._open_lines()
+            groups = self._groups(rng.permutation(self.products), lines, _TO_IMPROVE)
+            threads = self.session.options.threads
+            for first in range(0, len(groups), threads):
+                if search.closed or self.session.over:
+                    return
+                self._together(groups[first : first + threads], lines)
+            if before - search.objective <= max(self.session.options.gap, 1e-5) * abs(before):
+                return
+
+    def _together(self, groups: list[np.ndarray], lines: np.ndarray) -> None:
+        """Replan the groups side by side, and keep each change that fits with those before it."""
+        base = self.values
+        for found in self.session.map(lambda group: self._replan(group, lines), groups):
+            if found is not None and self.program.cost @ (found - base) < 0:
+                merged = np.where(found != base, found, self.values)
+                if self.search.offer(merged):
+                    self.values = merged
+
+    def _open_lines(self) -> np.ndarray:
+        return self.values[self.flows.orders][self.flows.line_order] > 0.5
+
+    def _troubled(self) -> np.ndarray:
+        """The products that have a part in a broken row."""
+        broken = np.flatnonzero(self.matrix.excess(self.values))
+        columns, own = self.program.matrix[broken].indices, broken[~self.shared[broken]]
+        involved = np.append(columns[self.values[columns] != 0], self.program.matrix[own].indices)
+        return np.setdiff1d(self.product[involved], [-1])
+
+    def _groups(self, products: np.ndarray, lines: np.ndarray, size: int) -> list[np.ndarray]:
+        counts = np.bincount(self.product[self.flows.lines][lines], minlength=self.products)
+        number = counts[products].cumsum() // size
+        return [products[number == k] for k in np.unique(number)]
+
+    def _replan(
+        self,
+        products: np.ndarray,
+        lines: np.ndarray,
+        soft: bool = False,
+        keep_x: bool = False,
+        reopen: bool = False,
+    ) -> np.ndarray | None:
+        """The point with these lines of these products chosen anew, and all that goes with them."""
+        flows, whole = self.flows, self.program
+        free = np.isin(self.product, np.append(products, -1)) & np.append(lines, True)[self.line]
+        free[flows.orders] = reopen
+        free[flows.lines] &= not keep_x
+        columns = np.flatnonzero(free & (flows.lower < flows.upper))
+        part = self.by_column[:, columns].tocsr()
+        rows = np.flatnonzero(np.diff(part.indptr))
+        part, now = part[rows], self.values[columns]
+        rest = whole.matrix[rows] @ self.values - part @ now
+        program = Program(
+            whole.cost[columns],
+            part,
+            whole.row_lower[rows] - rest,
+            whole.row_upper[rows] - rest,
+            flows.lower[columns],
+            flows.upper[columns],
+            whole.integer[columns],
+        )
+        if soft:
+            program = _softened(program, np.flatnonzero(self.shared[rows]), abs(whole.cost).max())
+        gap = 1e-2 if soft else max(0.3 * self.session.options.gap, 1e-5)
+        start = None if soft else now
+        found = self.session.solve(program, start, gap=gap, node_limit=1, threads=1).values
+        if found is None:
+            return None
+        values, found = self.values.copy(), found[: len(columns)]
+        values[columns] = np.where(whole.integer[columns], np.rint(found), found)
+        return values
+
+
+def _positions(family: Family, x: Family, dims: list) -> np.ndarray:
+    """Each member's place in x's grid over these dimensions, or -1 if it has none."""
+    if not all(dim in family.grid for dim in dims):
+        return np.full(len(family.cells), -1)
+    index = dict(zip(family.grid, family.index(), strict=True))
+    at = [x.grid[dim].get_indexer(family.grid[dim])[index[dim]] for dim in dims]
+    flat = np.ravel_multi_index(at, [len(x.grid[dim]) for dim in dims], mode="clip")
+    return np.where(np.min(at, axis=0) >= 0, flat, -1)
+
+
+def _softened(program: Program, rows: np.ndarray, dearest: float) -> Program:
+    """These rows may break, at a fine for each typical unit that is well above any cost."""
+    picked = abs(program.matrix[rows])
+    unit = np.tile(picked.sum(1) / np.diff(picked.indptr), 2)
+    count = len(unit)
+    entries = (np.tile(rows, 2), np.arange(count))
+    slacks = csr_array(
+        (unit * np.repeat([1, -1], len(rows)), entries), (len(program.row_lower), count)
+    )
+    return replace(
+        program,
+        cost=np.append(program.cost, np.full(count, 20 * dearest + 1)),
+        matrix=hstack([program.matrix, slacks], format="csr"),
+        lower=np.append(program.lower, np.zeros(count)),
+        upper=np.append(program.upper, np.full(count, np.inf)),
+        integer=np.append(program.integer, np.zeros(count, bool)),
+    )

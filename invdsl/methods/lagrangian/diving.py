@@ -1,0 +1,87 @@
+"""Choose which orders to place by following the multipliers' own estimate of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.tree import DECIDED
+
+Stop = Callable[[], bool]
+_WINDOW = 3  # periods
+
+
+def dive(
+    root: Dual, stop: Stop, rng: np.random.Generator, pace: float = 0.3, noise: float = 0
+) -> np.ndarray:
+    """Orders found by opening the likeliest ones, a share at a time, and climbing again.
+
+    A step that costs far more than its orders do is halved, or for one order tried the other way.
+    """
+    node, bound, most = root.copy(), root.bound(), root.network.orders
+
+    def step(orders: np.ndarray, side: int) -> tuple[float, Dual]:
+        child = node.copy()
+        child.fix(orders, side)
+        if not side and not child.servable():
+            return math.inf, child
+        for _ in range(4):
+            child.advance(3, 10, 0.5)
+            if (
+                child.cramped.mean() < 0.01
+                and not (child.pressed & ~child.watched).any()
+                and child.missed < 0.1 * root.order_scale
+            ):
+                break
+        return child.bound(), child
+
+    while not stop() and len(undecided := np.flatnonzero(node.doubt() > 2 * DECIDED)):
+        likely = node.opened[undecided] + min(0.05 * noise, 0.2) * rng.standard_normal(
+            len(undecided)
+        )
+        chosen = undecided[np.argsort(-likely, kind="stable")][
+            : min(most, math.ceil(pace * len(undecided)))
+        ]
+        # Orders at about one half tend to be each other's rivals, so few are opened at once.
+        chosen = chosen[(node.opened[chosen] > 0.55) | (np.arange(len(chosen)) <= len(chosen) // 8)]
+        found, child = step(chosen, 1)
+        if found - bound > root.order_scale * (0.5 + 0.1 * len(chosen)):
+            if len(chosen) > 1:
+                most = len(chosen) // 2
+                continue
+            found, child = min((found, child), step(chosen, 0), key=lambda tried: tried[0])
+        bound, node, most = max(bound, found), child, 2 * most
+    return node.opened > 0.5
+
+
+def cross(
+    root: Dual, first: np.ndarray, second: np.ndarray, stop: Stop, rng: np.random.Generator
+) -> np.ndarray:
+    """Dive among the orders on which two plans differ."""
+    return _between(root, first & second, first | second, stop, rng)
+
+
+def redo_window(
+    root: Dual, is_open: np.ndarray, stop: Stop, rng: np.random.Generator
+) -> np.ndarray:
+    """Dive among the orders of a few periods in a row, and keep the rest."""
+    net = root.network
+    since = net.order_period - rng.integers(-1, max(net.demand.shape[1] - 1, 0))
+    free = (since >= 0) & (since < _WINDOW) & (root.lower < root.upper)
+    return _between(root, is_open & ~free, is_open | free & (root.opened > 2 * DECIDED), stop, rng)
+
+
+def _between(
+    root: Dual, lower: np.ndarray, upper: np.ndarray, stop: Stop, rng: np.random.Generator
+) -> np.ndarray:
+    node = root.copy()
+    node.lower, node.upper, node.arcs = lower * 1.0, upper * 1.0, None
+    node.opened = node.opened.clip(node.lower, node.upper)
+    if (lower == upper).all() or not node.servable():
+        return upper
+    for _ in range(3):
+        node.advance(3, 10, 0.5)
+    return dive(node, stop, rng)
