@@ -1,7 +1,6 @@
-"""Mend and improve a plan of any model, by letting the solver replan a few products at a time.
+"""Mend, improve and bound the plans of any model, giving the solver a few products at a time.
 
-Only the labels of rows and columns are used, so this works whatever the blocks do. It proves
-nothing about the bound.
+Only the labels of rows and columns are used, so this works whatever the blocks do.
 """
 
 from __future__ import annotations
@@ -12,11 +11,63 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from invdsl.methods.search import Search, Session
+from invdsl.model.flows import Flows
 from invdsl.model.matrix import Family
 from invdsl_backends import Program
 
 _TO_IMPROVE, _TO_MEND = 500, 3000  # lines that the solver gets at a time
-_SWEEPS = 6
+_TO_BOUND = 5000  # columns
+_SWEEPS = 20
+
+
+def assist(search: Search) -> None:
+    """Give the search a first bound, and improve its plan if it has one."""
+    search.proved(_bound_apart(search))
+    if search.values is not None and not search.done:
+        Replanner(search, search.session, search.values).improve()
+
+
+def _bound_apart(search: Search) -> float:
+    """The bound of the linear relaxation, without the rows that tie groups of products together."""
+    flows, program, x = search.flows, search.program, search.matrix.columns["x"]
+    product = np.concatenate(
+        [_positions(f, x, ["product"]) for f in search.matrix.columns.values()]
+    )
+    group = np.append(np.bincount(product[product >= 0]).cumsum() // _TO_BOUND, -1)[product]
+    rows = np.flatnonzero(np.diff(program.matrix.indptr))
+    owners, starts = group[program.matrix.indices], program.matrix.indptr[rows]
+    low, high = np.minimum.reduceat(owners, starts), np.maximum.reduceat(owners, starts)
+    loose = (group < 0) & (program.cost != 0)
+    bound = (
+        program.offset
+        + program.cost[loose] @ np.where(program.cost > 0, flows.lower, flows.upper)[loose]
+    )
+    for k in np.unique(group[group >= 0]):
+        own, columns = rows[(low == k) & (high == k)], np.flatnonzero(group == k)
+        part = _part(flows, program.matrix[own][:, columns], own, columns, 0.0)
+        result = search.session.solve(
+            replace(part, integer=np.zeros(len(columns), bool)), threads=1
+        )
+        if result.status != "optimal":
+            return -np.inf
+        bound += result.bound
+    return float(bound)
+
+
+def _part(
+    flows: Flows, matrix: csr_array, rows: np.ndarray, columns: np.ndarray, rest: np.ndarray | float
+) -> Program:
+    """The program on these rows and columns, to which the other columns add `rest`."""
+    whole = flows.matrix.program
+    return Program(
+        whole.cost[columns],
+        matrix,
+        whole.row_lower[rows] - rest,
+        whole.row_upper[rows] - rest,
+        flows.lower[columns],
+        flows.upper[columns],
+        whole.integer[columns],
+    )
 
 
 class Replanner:
@@ -65,7 +116,7 @@ class Replanner:
                 if search.closed or self.session.over:
                     return
                 self._together(groups[first : first + threads], lines)
-            if before - search.objective <= max(self.session.options.gap, 1e-5) * abs(before):
+            if before - search.objective <= 1e-6 * abs(before):
                 return
 
     def _together(self, groups: list[np.ndarray], lines: np.ndarray) -> None:
@@ -110,18 +161,10 @@ class Replanner:
         rows = np.flatnonzero(np.diff(part.indptr))
         part, now = part[rows], self.values[columns]
         rest = whole.matrix[rows] @ self.values - part @ now
-        program = Program(
-            whole.cost[columns],
-            part,
-            whole.row_lower[rows] - rest,
-            whole.row_upper[rows] - rest,
-            flows.lower[columns],
-            flows.upper[columns],
-            whole.integer[columns],
-        )
+        program = _part(flows, part, rows, columns, rest)
         if soft:
             program = _softened(program, np.flatnonzero(self.shared[rows]), abs(whole.cost).max())
-        gap = 1e-2 if soft else max(0.3 * self.session.options.gap, 1e-5)
+        gap = 1e-2 if soft else 1e-4
         start = None if soft else now
         found = self.session.solve(program, start, gap=gap, node_limit=1, threads=1).values
         if found is None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from invdsl.methods import starts, warm
-from invdsl.methods.by_product import Replanner
+from invdsl.methods import by_product, starts, warm
 from invdsl.methods.search import Search
 from invdsl.model.flows import Flows
 
@@ -35,8 +36,37 @@ def run(search: Search, method: str) -> str:
     _adopt_hint(search)
     if method == "warm":
         warm.prepare(search)
-    search.finish()
+    if method in ("direct", "warm") or is_small(search.flows):
+        search.finish()
+    else:
+        _finish_with_help(search)
     return "warm" if method == "warm" else "direct"
+
+
+def _finish_with_help(search: Search) -> None:
+    """While the solver works, a spare core bounds and replans by product.
+
+    What it finds counts only if the solver does not close the gap, so that such runs repeat.
+    """
+    session = search.session
+    if session.options.threads == 1 or search.done:
+        return search.finish()
+    spare = replace(session.options, threads=session.options.threads - 1)
+    side = replace(session, options=spare, interrupt=threading.Event())
+    helper = Search(search.flows, side, quiet=True)
+    if search.values is not None:
+        helper.offer(search.values)
+    with ThreadPoolExecutor(1) as pool:
+        helping = pool.submit(by_product.assist, helper)
+        try:
+            search.finish()
+        finally:
+            side.interrupt.set()
+    helping.result()
+    if not search.closed:
+        search.proved(helper.bound)
+        if helper.values is not None:
+            search.offer(helper.values)
 
 
 def rough(search: Search) -> None:
@@ -68,11 +98,8 @@ def _lagrangian(search: Search, rounds: int | None = None) -> bool:
         _abandonable(lambda: _drive(reading, search, rounds), search)
         return True
     adopted = _sketch(reading, search)
-    if not adopted and reading.relaxes and not search.done:
-        adopted = _sketch(Reading(search.flows, idle=True), search)
-    if adopted and search.values is not None and not is_small(search.flows):
-        search.begin("replan")
-        Replanner(search, search.session.share(0.4), search.values).improve()
+    if not adopted and not search.done:
+        adopted = _sketch(Reading(search.flows, plain=True), search)
     if not search.quiet:
         gifts = [*["a start"] * adopted, *["a bound"] * reading.relaxes]
         search.session.notes.append(

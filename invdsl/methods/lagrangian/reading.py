@@ -13,7 +13,10 @@ from scipy.sparse import csr_array, vstack
 from invdsl.methods.lagrangian.network import Network, split
 from invdsl.model.flows import Flows
 
-_LIMITS = ("budget", "storage", "min_order_value", "max_order_value")
+_LIMITS = (
+    *("budget", "storage"),
+    *("min_order_value", "max_order_value", "min_order_units", "max_order_units"),
+)
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,14 @@ class Reading:
 
     `flaw` is None when the two are the same problem. Otherwise it says what the network leaves
     out; its plans are then only starts, and its bounds hold only if `relaxes` is true. Rows with
-    other blocks' variables are left out, except for the standard limits if `idle` is set or no
-    bound is lost by it: those then stay, with such variables at rest.
+    other blocks' variables are left out, but where no bound is lost by it the standard limits
+    stay, with such variables at rest. `plain` keeps those limits and no other side row.
     """
 
-    def __init__(self, flows: Flows, idle: bool = False) -> None:
+    def __init__(self, flows: Flows, plain: bool = False) -> None:
         self.flows, self.program = flows, flows.matrix.program
         self.flaw: str | None = None
-        self.relaxes = not idle
+        self.relaxes = not plain
         self.demand = _requirement(flows)
         self._check_core()
 
@@ -50,6 +53,7 @@ class Reading:
         side = ~flows.single & ~flows.matrix.row_mask("balance")
         side[np.concatenate([self.packs.rows, self.minimums.rows, switches.rows])] = False
         most = self._order_caps(side)
+        side &= flows.matrix.row_mask(*_LIMITS) | (not plain)
         self._find_slacks(side)
         self._drop_unknown(side)
         self._extract(side, most)
