@@ -15,7 +15,7 @@ from invdsl.model.flows import Flows
 from invdsl.model.matrix import Family
 from invdsl_backends import Program
 
-_TO_IMPROVE, _TO_MEND = 500, 3000  # lines that the solver gets at a time
+_LINES = 500  # that the solver gets at a time
 _TO_BOUND = 5000  # columns
 _SWEEPS = 20
 
@@ -97,7 +97,7 @@ class Replanner:
         self.values = self.values if found is None else found
         for reopen in (False, True):
             lines = np.ones(self.flows.lines.stop, bool) if reopen else self._open_lines()
-            for group in self._groups(self._troubled(), lines, _TO_MEND):
+            for group in self._groups(self._troubled(), lines, _LINES):
                 if self.search.offer(self.values):
                     return True
                 if np.isin(group, self._troubled()).any():
@@ -110,7 +110,7 @@ class Replanner:
         search, rng = self.search, np.random.default_rng(self.session.options.seed)
         for _ in range(_SWEEPS):
             before, lines = search.objective, self._open_lines()
-            groups = self._groups(rng.permutation(self.products), lines, _TO_IMPROVE)
+            groups = self._groups(rng.permutation(self.products), lines, _LINES)
             threads = self.session.options.threads
             for first in range(0, len(groups), threads):
                 if search.closed or self.session.over:

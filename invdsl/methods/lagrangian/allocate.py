@@ -13,7 +13,10 @@ _DETOURS = 600  # cheapest other arcs that rounding may use
 
 
 def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
-    """The best fractional plan with the orders that `dual` has fixed, by column generation."""
+    """The best fractional plan with the orders that `dual` has fixed, by column generation.
+
+    If there is none, it is the plan that breaks the side rows least.
+    """
     net, dual, is_open = dual.network, dual.copy(), dual.upper > 0
     wanted = net.demand > 0
     anchor = dual.cheapest(is_open)[0]
@@ -40,7 +43,7 @@ def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
         if np.isin(new, keys).all():
             break
         keys = np.union1d(keys, new)
-    return (choices, relaxed) if relaxed and relaxed.feasible else None
+    return None if relaxed is None else (choices, relaxed)
 
 
 def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:

@@ -74,6 +74,23 @@ def redo_window(
     return _between(root, is_open & ~free, is_open | free & (root.opened > 2 * DECIDED), stop, rng)
 
 
+def rescued(root: Dual, is_open: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Orders that allow no plan, with the flips that the fines on their broken rows call for.
+
+    Flips in one warehouse and period tend to be rivals, so only the best of them is made.
+    """
+    net, gains = root.network, root.gains_at(prices, is_open)
+    saving = np.where(is_open, gains, -gains) * (root.lower < root.upper)
+    flips = np.flatnonzero(saving > 3 * root.order_scale)
+    flips = flips[np.argsort(-saving[flips], kind="stable")]
+    slots = net.warehouse[flips] * net.demand.shape[1] + net.order_period[flips]
+    changed = is_open.copy()
+    changed[flips[np.unique(slots, return_index=True)[1]]] ^= True
+    lost = (root.cheapest(changed)[0] < 0) & (net.demand > 0)
+    changed[net.order[root.cheapest(is_open)[0][lost]]] = True
+    return changed
+
+
 def _between(
     root: Dual, lower: np.ndarray, upper: np.ndarray, stop: Stop, rng: np.random.Generator
 ) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from invdsl.methods.lagrangian import anneal
 from invdsl.methods.lagrangian.allocate import allocate
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
-from invdsl.methods.lagrangian.diving import cross, dive, redo_window
+from invdsl.methods.lagrangian.diving import cross, dive, redo_window, rescued
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.lots import Lots, search_orders
 from invdsl.methods.lagrangian.reading import Reading
@@ -58,7 +58,7 @@ class Driver(ABC):
         self.network = reading.network
         self.rng = np.random.default_rng(self.session.options.seed)
         self.root = Dual(self.network)
-        self.tried: dict[bytes, float] = {}
+        self.tried: set[bytes] = set()
         self.best: np.ndarray | None = None  # the orders of the cheapest fractional plan
         self.value, self.prices = math.inf, self.root.prices
 
@@ -101,20 +101,23 @@ class Driver(ABC):
                 break
         return True
 
-    def consider(self, is_open: np.ndarray) -> float:
-        """Plan with these orders, and give the cost before rounding."""
+    def consider(self, is_open: np.ndarray, rescues: int = 8) -> None:
+        """Plan with these orders. While there is no plan at all, change those that allow none."""
         key = np.packbits(is_open).tobytes()
         if key in self.tried or self.stop():
-            return self.tried.get(key, math.inf)
-        self.tried[key] = math.inf
+            return
+        self.tried.add(key)
         if (found := self.allocate(is_open)) is None:
-            return math.inf
+            return
         choices, relaxed = found
-        self.tried[key] = relaxed.value
+        if not relaxed.feasible:
+            if self.search.values is None and rescues:
+                self.consider(rescued(self.root, is_open, relaxed.prices), rescues - 1)
+            return
         if relaxed.value < self.value:
             self.best, self.value, self.prices = is_open, relaxed.value, relaxed.prices
         if relaxed.value >= self.search.objective:
-            return relaxed.value
+            return
         amounts = choices.round(relaxed) if self.network.whole else relaxed.amounts
         if amounts is not None:
             self.offer(choices.plan(amounts))
@@ -127,7 +130,6 @@ class Driver(ABC):
             amounts = choices.polish(self.session, relaxed, amounts, 0.2 * self.tolerance, 100)
             if amounts is not None:
                 self.offer(choices.plan(amounts))
-        return relaxed.value
 
     def offer(self, units: np.ndarray) -> None:
         self.search.offer(self.reading.values(units))

@@ -233,6 +233,14 @@ class Dual:
                 break
         return best, twin
 
+    def gains_at(self, prices: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+        """Each order's gain at these prices, if a demand is worth its cheapest open line."""
+        twin = copy.copy(self)
+        twin.priced = self.network.priced(prices)
+        twin.worth = np.where(self.network.demand > 0, twin.cheapest(is_open)[1], 0)
+        twin._measure()
+        return twin.gains
+
     def copy(self) -> Dual:
         """Multipliers that can move on without changing these."""
         twin = copy.copy(self)

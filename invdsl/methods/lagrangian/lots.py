@@ -137,11 +137,11 @@ class Lots:
             if not added or (relaxed.feasible and gains.sum() < 1e-5 * abs(relaxed.value)):
                 break
         if not (relaxed and relaxed.feasible):
-            return None
+            return None if relaxed is None else (choices, relaxed)
         self._widen(pool, relaxed.prices, choices.rows)
         choices = pool.choices(self.root.arc_scale)
         relaxed = choices.relax(self.session, self.root.fine)
-        return (choices, relaxed) if relaxed is not None and relaxed.feasible else None
+        return None if relaxed is None else (choices, relaxed)
 
     def _widen(self, pool: _Pool, prices: np.ndarray, tight: np.ndarray) -> None:
         """Give rounding room in the tight rows: item plans that ease them, and small spare lots."""

@@ -28,7 +28,8 @@ class Network:
     pack: np.ndarray
     least: np.ndarray
     first: np.ndarray  # each order's first line, and the number of lines
-    lower: np.ndarray  # by order
+    warehouse: np.ndarray  # by order, as are the next two
+    lower: np.ndarray
     upper: np.ndarray
     cost: np.ndarray  # by line, then by order
     column: np.ndarray  # the same, as columns of the whole network
@@ -103,6 +104,7 @@ class Part:
             pack=network.pack[lines],
             least=network.least[lines],
             first=network.first[orders.start : orders.stop + 1] - lines.start,
+            warehouse=network.warehouse[orders],
             lower=network.lower[orders],
             upper=network.upper[orders],
             cost=cost[column],
@@ -114,10 +116,9 @@ class Part:
         )
 
 
-def split(
-    network: Network, item_warehouse: np.ndarray, warehouse: np.ndarray
-) -> tuple[list[Part], np.ndarray]:
-    """The warehouses, and a mask of the rows that they share. `warehouse` is by order."""
+def split(network: Network, item_warehouse: np.ndarray) -> tuple[list[Part], np.ndarray]:
+    """The warehouses, and a mask of the rows that they share."""
+    warehouse = network.warehouse
     owner = np.concatenate([warehouse[network.order], warehouse]).astype(np.int32)
     side, home = network.side, np.full(len(network.limit), -1)
     filled = np.flatnonzero(np.diff(side.indptr))

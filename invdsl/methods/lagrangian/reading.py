@@ -197,6 +197,7 @@ class Reading:
             pack=by_line(self.packs, 1.0),
             least=np.ceil(by_line(self.minimums, 0.0) - 1e-9),
             first=np.append(0, np.bincount(order, minlength=len(orders)).cumsum()),
+            warehouse=warehouse[orders],
             lower=by_order(flows.lower[flows.orders], 1),
             upper=by_order(flows.upper[flows.orders], 1),
             cost=spread @ program.cost,
@@ -212,7 +213,7 @@ class Reading:
         phantom = column >= flows.lines.stop
         cap[phantom] = flows.upper[column[phantom]] - flows.lower[column[phantom]]
         self.network = replace(network, surplus=np.minimum(_surplus(network), cap))
-        self.parts, self.shared = split(self.network, flows.item_warehouse, warehouse[orders])
+        self.parts, self.shared = split(self.network, flows.item_warehouse)
 
     def _spread(self, item: np.ndarray, period: np.ndarray) -> csr_array:
         """What one unit of each line, and each order, adds to the model's columns."""
