@@ -91,17 +91,21 @@ class Replanner:
         self.shared = self.matrix.row_mask(*across) & ~self.matrix.row_mask("ordering")
 
     def mend(self) -> bool:
-        """Change more and more until all rows hold: all but x, then x, then the orders too."""
-        everything = np.arange(self.products)
-        found = self._replan(everything, self.values[self.flows.lines] > 0, soft=True, keep_x=True)
+        """Free more and more until all rows hold: all but x, then all but the yes-or-no choices,
+        then all but the orders, and then those too.
+        """
+        x, orders = np.zeros((2, len(self.values)), bool)
+        x[self.flows.lines] = orders[self.flows.orders] = True
+        choices = self.program.integer & (self.program.upper <= 1) & ~x
+        found = self._replan(np.arange(self.products), self.values[x] > 0, x | orders, soft=True)
         self.values = self.values if found is None else found
-        for reopen in (False, True):
-            lines = np.ones(self.flows.lines.stop, bool) if reopen else self._open_lines()
+        for kept in (choices, orders, np.zeros_like(x)):
+            lines = self._open_lines() | ~kept.any()
             for group in self._groups(self._troubled(), lines, _LINES):
-                if self.search.offer(self.values):
-                    return True
+                if self.search.offer(self.values) or self.session.over:
+                    break
                 if np.isin(group, self._troubled()).any():
-                    found = self._replan(group, lines, soft=True, reopen=reopen)
+                    found = self._replan(group, lines, kept, soft=True)
                     self.values = self.values if found is None else found
         return self.search.offer(self.values)
 
@@ -121,8 +125,8 @@ class Replanner:
 
     def _together(self, groups: list[np.ndarray], lines: np.ndarray) -> None:
         """Replan the groups side by side, and keep each change that fits with those before it."""
-        base = self.values
-        for found in self.session.map(lambda group: self._replan(group, lines), groups):
+        base, orders = self.values, self.flows.orders
+        for found in self.session.map(lambda group: self._replan(group, lines, orders), groups):
             if found is not None and self.program.cost @ (found - base) < 0:
                 merged = np.where(found != base, found, self.values)
                 if self.search.offer(merged):
@@ -147,15 +151,15 @@ class Replanner:
         self,
         products: np.ndarray,
         lines: np.ndarray,
+        kept: np.ndarray | slice,
         soft: bool = False,
-        keep_x: bool = False,
-        reopen: bool = False,
     ) -> np.ndarray | None:
-        """The point with these lines of these products chosen anew, and all that goes with them."""
+        """The point with these lines of these products chosen anew, and all that goes with them
+        but the columns that are kept.
+        """
         flows, whole = self.flows, self.program
         free = np.isin(self.product, np.append(products, -1)) & np.append(lines, True)[self.line]
-        free[flows.orders] = reopen
-        free[flows.lines] &= not keep_x
+        free[kept] = False
         columns = np.flatnonzero(free & (flows.lower < flows.upper))
         part = self.by_column[:, columns].tocsr()
         rows = np.flatnonzero(np.diff(part.indptr))
