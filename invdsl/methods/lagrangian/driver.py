@@ -82,10 +82,14 @@ class Driver(ABC):
         root, gains = self.root, []
         if not root.servable():
             return False
+        # A search that is shown to nobody is there for its plan, so it keeps time for one.
+        reserve = 0.4 * self.session.left * self.search.quiet
         for done in range(60):
             if done < 4 or root.stale or done % 4 == 0:
                 root.refresh(max(0.4, 1 - 0.2 * done))
             root.climb(2, 15)
+            if done % 2 and (self.network.lower > 0).any():
+                root.stretch()
             root.width = max(0.85 * root.width, 0.2)
             bound = root.bound()
             gains.append(max(bound - self.search.bound, 0))
@@ -93,11 +97,8 @@ class Driver(ABC):
             if root.refutes():
                 return False
             enough = max(min(0.01 * self.tolerance, 1e-6 * abs(bound)), 0.01 * root.order_scale)
-            if self.stop() or (
-                done >= 7
-                and max(gains[-2:]) < enough
-                and abs(bound - self.search.bound) < 5 * enough
-            ):
+            settled = max(gains[-2:]) < enough and abs(bound - self.search.bound) < 5 * enough
+            if self.stop() or (done >= 7 and settled) or self.session.left < reserve:
                 break
         return True
 
@@ -244,7 +245,8 @@ class PlainDriver(Driver):
 
     def coupling(self, trees: list[Tree], base: float) -> float:
         """How much dearer the best plan is than its warehouses are on their own."""
-        return self.value - base - sum(tree.value for tree in trees)
+        apart = base + sum(tree.value for tree in trees)
+        return self.value - apart if math.isfinite(apart) else 0.0
 
     def vary(self, trees: list[Tree], turn: int) -> None:
         """Find each warehouse new orders, cross them with its best, and redo parts of that."""

@@ -37,6 +37,10 @@ class Dual:
         spend = abs(demand[served] * best[served]).sum()
         count, used = max(served.sum(), 1), max(len(np.unique(network.order[chosen[served]])), 1)
         self.order_scale = max(fixed.mean() if len(fixed) else 0, 2e-3 * spend / used) or 1.0
+        # Where demand may go unserved, prices on rows rise until buying costs as much as that.
+        without = self.cheapest(network.lower > 0)[1]
+        optional = served & np.isfinite(without)
+        self.order_scale *= max(1, demand[optional] @ without[optional] / (spend or np.inf))
         self.arc_scale = self.order_scale * used / count
         self.worth = np.where(served, best + self.arc_scale / np.maximum(demand, 1e-9), 0)
         # No unit is worth this much. Holding prices below it keeps the sums accurate.
@@ -107,11 +111,16 @@ class Dual:
         self.cramped = np.zeros(net.demand.shape, bool)
         anchor = np.where(cost <= reach, likely, anchor)
         keys = self.near(reach, usable)
+        if (certain := net.lower > 0).any():
+            # Going without is such an order. Prices swing between it and buying unless both show.
+            buying = self.cheapest(usable & ~certain)[1]
+            lines = np.flatnonzero(certain[net.order])
+            lines = lines[net.demand[net.item[lines], net.period[lines]] > 0]
+            nearest = self.near(np.nan_to_num(buying, posinf=0) + step, usable & ~certain)
+            keys = _union(keys, nearest, self.key(lines, net.period[lines]))
         if self.missed > _MISSED * self.arc_scale:
             # Dropping arcs that are in use could now go round in circles.
-            keys = np.concatenate([keys, self.keys[self.shares > 0]])
-            keys.sort(kind="stable")
-            keys = keys[np.diff(keys, prepend=-1) > 0]
+            keys = _union(keys, self.keys[self.shares > 0])
         shares = np.zeros(len(keys))
         if len(self.keys) and len(keys):
             at = np.searchsorted(keys, self.keys).clip(max=len(keys) - 1)
@@ -174,6 +183,24 @@ class Dual:
         self.pressed = net.side @ point > net.limit + 1e-9
         self._measure()
         self.missed = seen - np.minimum(self.gains * self.lower, self.gains * self.upper).sum()
+
+    def stretch(self) -> None:
+        """Scale the prices of all limits together while that pays, which steps do only slowly."""
+        net, usable, wanted = self.network, self.upper > 0, self.network.demand > 0
+        margin = self.worth - np.where(wanted, self.cheapest(usable)[1], 0)
+        for factor in (2, 1.25, 0.8):
+            for _ in range(10):
+                twin = copy.copy(self)
+                twin.prices = np.minimum(
+                    self.prices * np.where(net.limit > 0, factor, 1), self.ceiling
+                )
+                twin.priced = net.priced(twin.prices)
+                best = twin.cheapest(usable)[1] + margin
+                twin.worth = np.where(wanted, np.minimum(best, twin.cheapest(net.lower > 0)[1]), 0)
+                twin._measure()
+                if twin.bound() <= self.bound() + self.order_scale:
+                    break
+                vars(self).update(vars(twin), arcs=None)
 
     def advance(self, rounds: int, steps: int, margin: float = 1) -> None:
         """Climb, after choosing arcs and rows afresh if the last choice no longer serves."""
@@ -266,3 +293,9 @@ class Dual:
         twin.gains = self.gains[part.orders]
         twin.watched, twin.pressed = self.watched[part.rows], self.pressed[part.rows]
         return twin
+
+
+def _union(*runs: np.ndarray) -> np.ndarray:
+    """Merge sorted keys, which is many times quicker than np.unique."""
+    keys = np.sort(np.concatenate(runs), kind="stable")
+    return keys[np.diff(keys, prepend=-1) > 0]
