@@ -87,7 +87,10 @@ class Driver(ABC):
         for done in range(60):
             if done < 4 or root.stale or done % 4 == 0:
                 root.refresh(max(0.4, 1 - 0.2 * done))
+            former = root.copy()
             root.climb(2, 15)
+            if not root.leashed and root.bound() < former.bound() - 0.05 * abs(former.bound()):
+                root.leash(former)
             if done % 2 and (self.network.lower > 0).any():
                 root.stretch()
             root.width = max(0.85 * root.width, 0.2)

@@ -13,6 +13,7 @@ from invdsl.methods.lagrangian.network import Network, Part
 _ROW_NORM = 0.5  # shrinks each side row's norm, so that its price moves faster
 _ARC_WIDTH = 0.2  # of an arc's smoothing, in arc scales; an order's is one order scale
 _MISSED = 0.02  # arc scales that arcs left out may cost the bound before they are chosen afresh
+_LEASH = 2e-6  # of the fine: the first step of a price on a leash
 
 
 class Dual:
@@ -47,6 +48,7 @@ class Dual:
         self.fine = 1e3 * (abs(network.cost[: network.lines]).max(initial=0) + self.order_scale)
         self.ceiling = np.minimum(network.penalty, self.fine / network.units)
         self.width, self.cramped, self.missed = 1.0, served, 0.0
+        self.leashed = self.straining = False
         self._measure()
 
     def cheapest(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -144,6 +146,9 @@ class Dual:
         )
         self.norms[self.norms == 0] = 1
         self.keys, self.shares, self.wanted = keys, shares, wanted
+        ceiling = self.ceiling
+        if self.leashed:
+            ceiling = np.minimum(ceiling, 2 * self.prices + _LEASH * self.fine / net.units)
         self.arcs = ascent.Arcs(
             first=np.searchsorted(line, net.first).astype(np.uint32),
             line=local,
@@ -157,7 +162,7 @@ class Dual:
             columns=side.indices.astype(np.uint32),
             factors=side.data / np.repeat(self.norms, np.diff(side.indptr)),
             limit=net.limit[self.rows] / self.norms,
-            ceiling=self.ceiling[self.rows] * self.norms,
+            ceiling=ceiling[self.rows] * self.norms,
         )
 
     def climb(self, rounds: int, steps: int) -> None:
@@ -174,6 +179,7 @@ class Dual:
         self.prices[self.rows] = np.minimum(
             at[len(self.wanted) : -1] / self.norms, net.penalty[self.rows]
         )
+        self.straining = self.leashed and bool((at[len(self.wanted) : -1] >= arcs.ceiling).any())
         self.worth.ravel()[self.wanted] = worth[:-1] / arcs.need
         self.cramped = np.zeros(net.demand.shape, bool)
         self.cramped.ravel()[self.wanted] = at[: len(self.wanted)] > arcs.roof
@@ -202,6 +208,12 @@ class Dual:
                     break
                 vars(self).update(vars(twin), arcs=None)
 
+    def leash(self, former: Dual) -> None:
+        """Go back to these multipliers, and from now on let a price at most double between two
+        choices of arcs. Prices run away if the arcs that were chosen allow no plan.
+        """
+        vars(self).update(vars(former), arcs=None, leashed=True)
+
     def advance(self, rounds: int, steps: int, margin: float = 1) -> None:
         """Climb, after choosing arcs and rows afresh if the last choice no longer serves."""
         if self.stale:
@@ -213,6 +225,7 @@ class Dual:
         """Whether the multipliers have outgrown the arcs and rows that were chosen for them."""
         return (
             self.arcs is None
+            or self.straining
             or self.missed > _MISSED * self.arc_scale
             or bool(self.cramped.any() or (self.pressed & ~self.watched).any())
         )
