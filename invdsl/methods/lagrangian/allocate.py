@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -44,6 +46,20 @@ def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
             break
         keys = np.union1d(keys, new)
     return None if relaxed is None else (choices, relaxed)
+
+
+def refuted(root: Dual, session: Session) -> bool:
+    """Whether the side rows provably allow no plan, even with every order open and no minimum."""
+    net = root.network
+    minimums = net.side[:, net.lines :].maximum(0) @ net.upper > 0
+    easy = Dual(replace(net, limit=np.where(minimums, 1e30, net.limit)))
+    easy.prices = root.prices * ~minimums
+    easy.priced = net.priced(easy.prices)
+    if (found := allocate(easy, session)) is None or found[1].feasible:
+        return False
+    judge = root.copy()
+    judge.prices = found[1].prices
+    return judge.refutes()
 
 
 def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:

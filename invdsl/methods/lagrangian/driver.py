@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from invdsl.methods.lagrangian import anneal
-from invdsl.methods.lagrangian.allocate import allocate
+from invdsl.methods.lagrangian.allocate import allocate, refuted
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.diving import cross, dive, redo_window, rescued
 from invdsl.methods.lagrangian.dual import Dual
@@ -44,7 +44,10 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     for done in itertools.count():
         if search.done or done == rounds:
             return
-        if not driver.improve(done):
+        more = driver.improve(done)
+        if search.values is None and driver.hopeless:
+            search.infeasible = True
+        if not more:
             break
     if not search.done and (rounds is None or search.values is None):
         search.finish(*strengthen(reading, driver.root, driver.hull(), search.values))
@@ -63,7 +66,7 @@ class Driver(ABC):
         self.value, self.prices = math.inf, self.root.prices
 
     def stop(self) -> bool:
-        return self.search.done
+        return self.search.done or vars(self).get("hopeless", False)
 
     @property
     def tolerance(self) -> float:
@@ -75,6 +78,13 @@ class Driver(ABC):
     def missing(self) -> float:
         """How much the plan and the bound still have to gain between them."""
         return self.search.objective - self.search.bound - self.tolerance
+
+    @cached_property
+    def hopeless(self) -> bool:
+        """Whether a linear program proves that there is no plan. It is asked only in doubt."""
+        net = self.network
+        elastic = (net.lower > 0).any() or np.isfinite(net.penalty).any()
+        return not elastic and self.search.values is None and refuted(self.root, self.session)
 
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
@@ -97,7 +107,8 @@ class Driver(ABC):
             bound = root.bound()
             gains.append(max(bound - self.search.bound, 0))
             self.search.proved(bound)
-            if root.refutes():
+            soaring = done >= 10 and max(gains[-2:]) > 1e-4 * abs(bound)
+            if root.refutes() or (soaring and self.hopeless):
                 return False
             enough = max(min(0.01 * self.tolerance, 1e-6 * abs(bound)), 0.01 * root.order_scale)
             settled = max(gains[-2:]) < enough and abs(bound - self.search.bound) < 5 * enough
@@ -115,7 +126,7 @@ class Driver(ABC):
             return
         choices, relaxed = found
         if not relaxed.feasible:
-            if self.search.values is None and rescues:
+            if self.search.values is None and rescues and not self.hopeless:
                 self.consider(rescued(self.root, is_open, relaxed.prices), rescues - 1)
             return
         if relaxed.value < self.value:
