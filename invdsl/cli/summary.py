@@ -75,13 +75,14 @@ def _orders(lines: pd.DataFrame) -> str:
 
 
 def _shortfalls(table: pd.DataFrame) -> str:
+    table = table.sort_values(["demand_short", "safety_stock_short"], ascending=False)
     numeric = [column.dtype.kind in "iuf" for _, column in table.items()]
     rows = [[words(name) for name in table.columns]] + [
         [number(cell) if is_number else cell for cell, is_number in zip(row, numeric, strict=True)]
         for row in table.iloc[:_MOST].itertuples(index=False)
     ]
     sides = "".join("<>"[is_number] for is_number in numeric)
-    return f"Shortfalls\n{aligned(rows, sides)}{_rest(table)}"
+    return f"Shortfalls, largest first\n{aligned(rows, sides)}{_rest(table)}"
 
 
 def _rest(table: pd.DataFrame) -> str:

@@ -14,6 +14,7 @@ from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
 
 _PATIENCE = 30.0  # seconds for one way out, once another is known
+_CLOSE = 5e-3  # the gap that is enough for a large problem
 
 
 def explain(model: Model, flows: Flows, session: Session) -> list[str]:
@@ -74,6 +75,7 @@ def _smallest(flows: Flows, names: list[str], session: Session) -> tuple[np.ndar
         price = max(program.cost[flows.lines].mean(), program.cost.max() * 1e-3, 1e-6)
         weights *= 100 * price / (weights * unit[rows]).min()
         program = replace(program, cost=program.cost + elastic.on_slacks(matrix, weights))
+        session.options = replace(session.options, gap=_CLOSE)
         search = Search(Flows(matrix.altered(program)), session, quiet=True)
         dispatch.rough(search)
         values, exact = search.values, False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,9 @@ from invdsl.methods.search import Session
 _DETOURS = 600  # cheapest other arcs that rounding may use
 
 
-def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
+def allocate(
+    dual: Dual, session: Session, enough: Callable[[Relaxed], bool] = lambda _: False
+) -> tuple[Choices, Relaxed] | None:
     """The best fractional plan with the orders that `dual` has fixed, by column generation.
 
     If there is none, it is the plan that breaks the side rows least.
@@ -42,7 +45,7 @@ def allocate(dual: Dual, session: Session) -> tuple[Choices, Relaxed] | None:
         new = np.concatenate(
             [dual.key(chosen[item, period], period), dual.key(extra, net.demand.shape[1])]
         )
-        if np.isin(new, keys).all():
+        if np.isin(new, keys).all() or enough(relaxed):
             break
         keys = np.union1d(keys, new)
     return None if relaxed is None else (choices, relaxed)
@@ -55,11 +58,14 @@ def refuted(root: Dual, session: Session) -> bool:
     easy = Dual(replace(net, limit=np.where(minimums, 1e30, net.limit)))
     easy.prices = root.prices * ~minimums
     easy.priced = net.priced(easy.prices)
-    if (found := allocate(easy, session)) is None or found[1].feasible:
-        return False
-    judge = root.copy()
-    judge.prices = found[1].prices
-    return judge.refutes()
+
+    def proves(relaxed: Relaxed) -> bool:
+        judge = root.copy()
+        judge.prices = relaxed.prices
+        return judge.refutes()
+
+    found = allocate(easy, session, lambda relaxed: relaxed.feasible or proves(relaxed))
+    return found is not None and proves(found[1])
 
 
 def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:

@@ -100,16 +100,22 @@ class Choices:
         return Relaxed(amounts, value, prices, bool(slack[:count][hard].max(initial=0) < 1e-7))
 
     def round(self, relaxed: Relaxed) -> np.ndarray | None:
-        """Whole amounts near the relaxed ones."""
-        return make_whole(
-            self.cost,
-            self.matrix,
-            self.limit,
-            self.upper,
-            relaxed.amounts,
-            self.duals,
-            self.penalty,
-        )
+        """Whole amounts near the relaxed ones, if possible breaking no more rows than they do."""
+        program = (self.cost, self.matrix, self.limit, self.upper, relaxed.amounts, self.duals)
+        strict = np.where(self.matrix @ relaxed.amounts > self.limit + 1e-6, self.penalty, np.inf)
+        found = make_whole(*program, self.penalty)
+        if found is None or (strict == self.penalty).all():
+            return found
+        tidy = make_whole(*program, strict)
+        if tidy is None or self._fined(tidy) > self._fined(found) + 1e-3 * relaxed.value:
+            return found
+        return tidy
+
+    def _fined(self, amounts: np.ndarray) -> float:
+        """What the changes and the soft rows that they break add to the cost."""
+        soft = np.isfinite(self.penalty)
+        over = np.maximum(self.matrix @ amounts - self.limit, 0)[soft]
+        return float(self.cost @ amounts + self.penalty[soft] @ over) * self.money
 
     def polish(
         self,

@@ -59,6 +59,8 @@ class Driver(ABC):
     def __init__(self, reading: Reading, search: Search) -> None:
         self.reading, self.search, self.session = reading, search, search.session
         self.network = reading.network
+        # Whether demand may go unserved, or rows may break at a price.
+        self.elastic = (self.network.lower > 0).any() or np.isfinite(self.network.penalty).any()
         self.rng = np.random.default_rng(self.session.options.seed)
         self.root = Dual(self.network)
         self.tried: set[bytes] = set()
@@ -82,14 +84,12 @@ class Driver(ABC):
     @cached_property
     def hopeless(self) -> bool:
         """Whether a linear program proves that there is no plan. It is asked only in doubt."""
-        net = self.network
-        elastic = (net.lower > 0).any() or np.isfinite(net.penalty).any()
-        return not elastic and self.search.values is None and refuted(self.root, self.session)
+        return not self.elastic and self.search.values is None and refuted(self.root, self.session)
 
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
         self.search.begin("bound")
-        root, gains = self.root, []
+        root, gains, soaring = self.root, [], False
         if not root.servable():
             return False
         # A search that is shown to nobody is there for its plan, so it keeps time for one.
@@ -101,14 +101,14 @@ class Driver(ABC):
             root.climb(2, 15)
             if not root.leashed and root.bound() < former.bound() - 0.05 * abs(former.bound()):
                 root.leash(former)
-            if done % 2 and (self.network.lower > 0).any():
+            if done % 2 and (self.elastic or (done >= 7 and soaring)):
                 root.stretch()
             root.width = max(0.85 * root.width, 0.2)
             bound = root.bound()
             gains.append(max(bound - self.search.bound, 0))
             self.search.proved(bound)
-            soaring = done >= 10 and max(gains[-2:]) > 1e-4 * abs(bound)
-            if root.refutes() or (soaring and self.hopeless):
+            soaring = max(gains[-2:]) > 1e-4 * abs(bound)
+            if root.refutes() or (done >= 12 and soaring and self.hopeless):
                 return False
             enough = max(min(0.01 * self.tolerance, 1e-6 * abs(bound)), 0.01 * root.order_scale)
             settled = max(gains[-2:]) < enough and abs(bound - self.search.bound) < 5 * enough

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -191,15 +192,20 @@ class Dual:
         self.missed = seen - np.minimum(self.gains * self.lower, self.gains * self.upper).sum()
 
     def stretch(self) -> None:
-        """Scale the prices of all limits together while that pays, which steps do only slowly."""
+        """Move the prices of all limits together while that pays, which steps do only slowly.
+
+        They are scaled, and the weightiest are shifted: a total that is short moves all alike.
+        """
         net, usable, wanted = self.network, self.upper > 0, self.network.demand > 0
         margin = self.worth - np.where(wanted, self.cheapest(usable)[1], 0)
-        for factor in (2, 1.25, 0.8):
+        for shift, step in itertools.product((False, True), (1, 0.25, -0.2)):
             for _ in range(10):
+                way, weight = self.prices * (net.limit > 0), self.prices * net.limit
+                if shift:
+                    weighty = weight > 0.02 * weight.max(initial=0)
+                    way = weighty * way[weighty].max(initial=0)
                 twin = copy.copy(self)
-                twin.prices = np.minimum(
-                    self.prices * np.where(net.limit > 0, factor, 1), self.ceiling
-                )
+                twin.prices = np.clip(self.prices + step * way, 0, self.ceiling)
                 twin.priced = net.priced(twin.prices)
                 best = twin.cheapest(usable)[1] + margin
                 twin.worth = np.where(wanted, np.minimum(best, twin.cheapest(net.lower > 0)[1]), 0)
