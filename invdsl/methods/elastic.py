@@ -39,6 +39,17 @@ def soften(matrix: Matrix, names: Sequence[str]) -> tuple[Program, np.ndarray]:
     return softened, rows
 
 
+def with_catch_up(model: Model, flows: Flows) -> Flows:
+    """The same, with big-Ms that let a later order buy the safety stock that an earlier missed."""
+    matrix, program = flows.matrix, flows.matrix.program
+    safety = np.maximum(flows.lower[flows.stock[:, 1:]], 0).max(1)
+    switched = matrix.row_mask(*(name for name, *_ in model.ledger.switches))
+    room = switched * (program.matrix[:, flows.lines] @ np.ceil(safety)[flows.line_item])
+    wider = program.matrix.copy()
+    wider.data -= (wider.data < 0) * np.repeat(room, np.diff(wider.indptr))
+    return Flows(matrix.altered(replace(program, matrix=wider)))
+
+
 def on_slacks(matrix: Matrix, weights: np.ndarray) -> np.ndarray:
     """A cost vector for a softened program that is zero on the model's own columns."""
     return np.append(np.zeros(len(matrix.program.cost)), weights)

@@ -23,7 +23,7 @@ from invdsl.data.settings import Settings
 from invdsl.methods import dispatch, starts, tables
 from invdsl.methods.best_effort import least_short
 from invdsl.methods.diagnosis import explain
-from invdsl.methods.elastic import place
+from invdsl.methods.elastic import place, with_catch_up
 from invdsl.methods.obstacles import obstacles
 from invdsl.methods.plan import Plan, Status
 from invdsl.methods.search import Progress, Search, Session, UnboundedError, cores
@@ -152,6 +152,7 @@ def _plan(model: Model, session: Session, method: str, start: Start, best_effort
         bound = search.bound if math.isfinite(search.bound) else None
         explanation = [f"{cause} before a plan was found, or shown not to exist"]
         return replace(found, status="no_solution", bound=bound, explanation=tuple(explanation))
+    flows = with_catch_up(model, flows)
     if best_effort:
         if (values := least_short(flows, session)) is not None:
             found = _filled(replace(found, status="best_effort"), model, search, values)

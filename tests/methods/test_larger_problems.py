@@ -1,0 +1,95 @@
+"""Synthetic problems too large to check by hand: the plain checker and the solver judge them."""
+
+import re
+
+import numpy as np
+import pytest
+
+import checker
+import invdsl
+from benchmarks.synthetic import Size, synthetic
+from benchmarks.variants import varied
+from invdsl.methods import by_product, dispatch
+from invdsl.methods.search import Search
+
+MEDIUM = Size(30, 2, 4, 5, 50, 60)
+
+
+def checked(instance, **options):
+    plan = invdsl.solve(instance.problem(), instance.formulation, **options)
+    assert checker.check_plan(instance.tables, instance.settings, plan).faults == []
+    return plan
+
+
+def with_budget(instance, factors):
+    return instance.with_columns("budget", budget=lambda table: table["budget"] * factors)
+
+
+@pytest.mark.parametrize(
+    "variant", ["equal_prices", "high_minimums", "supplier_share", "packs", "min_quantities"]
+)
+def test_neither_methods_bound_exceeds_the_others_plan(variant):
+    instance = varied(synthetic(MEDIUM, "retail", seed=4), variant)
+    fast = checked(instance, method="lagrangian", gap=5e-3)
+    plain = checked(instance, method="direct", gap=2e-2)
+    assert (fast.status, fast.method) == ("optimal", "lagrangian")
+    assert fast.bound <= plain.objective + 1e-6
+    assert plain.bound <= fast.objective + 1e-6
+
+
+@pytest.mark.parametrize("variant", ["discounts", "transfers", "backorders", "shelf_life"])
+def test_other_rules_get_a_start_and_a_bound_without_the_solvers_search(variant, monkeypatch):
+    instance = varied(synthetic(MEDIUM, "retail", seed=5), variant)
+    plain = checked(instance, method="direct", gap=3e-2)
+    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
+    monkeypatch.setattr(dispatch, "_finish_with_help", by_product.assist)
+    helped = checked(instance)
+    assert "It gave a start" in helped.notes[0]
+    assert 0.8 * helped.objective < helped.bound <= plain.objective + 1e-6
+
+
+def test_a_run_that_ends_by_its_gap_repeats():
+    instance = synthetic(3, "retail", seed=4)
+    first, second = (checked(instance, gap=3e-4, seed=7, threads=2) for _ in range(2))
+    assert (first.status, first.bound) == ("optimal", second.bound)
+    assert first.orders.equals(second.orders)
+
+
+def test_the_currency_does_not_matter():
+    instance = synthetic(2, "retail", seed=4)
+    plan, scaled = (checked(i, gap=5e-4) for i in (instance, varied(instance, "currency_x4000")))
+    assert scaled.status == "optimal"
+    assert scaled.objective / 4000 == pytest.approx(plan.objective, rel=5e-4)
+
+
+@pytest.mark.parametrize("factors", [0.7, np.repeat([1.2, 0.3], [3, 6])])
+def test_the_budget_that_is_asked_for_is_enough_and_nearly_needed(factors):
+    instance = with_budget(synthetic(Size(40, 2, 6, 9, 70, 120), "retail", seed=4), factors)
+    plan = invdsl.solve(instance.problem())
+    assert plan.status == "infeasible"
+    short = np.zeros(9)
+    for line in plan.explanation:
+        if not line.startswith("or instead"):
+            period, amount = re.fullmatch(r"period (\d): the budget is (.+) short", line).groups()
+            short[int(period) - 1] = float(amount.replace(",", ""))
+    budget = instance.tables["budget"]["budget"]
+    checked(instance.with_columns("budget", budget=budget + 1.01 * short), gap=0.05)
+    # No plan pays less than the goods cost at their lowest prices.
+    assert short.sum() < 1.1 * (plan.floor - budget.sum())
+
+
+def test_best_effort_comes_close_to_buying_the_cheapest_units_first():
+    instance = with_budget(synthetic(3, "retail", seed=4), 0.5)
+    plan = invdsl.solve(instance.problem(), best_effort=True, gap=1e-2)
+    assert plan.status == "best_effort"
+    faults = checker.check(instance.tables, instance.settings, plan.orders).faults
+    assert not [fault for fault in faults if re.search("budget|capacity|order", fault)]
+
+    # With the whole budget in one purse and no other limit, cheap units first is best.
+    shop = checker.Shop(instance.tables, instance.settings)
+    price = instance.tables["prices"].groupby("product")["unit_cost"].min()
+    stock = instance.tables["stock"].set_index(["warehouse", "product"])["initial_stock"]
+    needs = [max(sum(shop.required[i][t] for t in shop.periods) - stock[i], 0) for i in shop.items]
+    units = np.sort(np.repeat([price[p] for _, p in shop.items], np.array(needs, int)))
+    least = (units.cumsum() > instance.tables["budget"]["budget"].sum()).sum()
+    assert least <= plan.tables["shortfalls"]["demand_short"].sum() <= 1.1 * least
