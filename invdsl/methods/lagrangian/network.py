@@ -71,6 +71,8 @@ class Network:
 
     def priced(self, prices: np.ndarray) -> np.ndarray:
         """The cost of each line and order, with side rows charged at these prices."""
+        if self.side.nnz < 50_000:  # picking out the rows would take longer than the product
+            return self.cost + prices @ self.side
         charged = np.flatnonzero(prices)
         return self.cost + self.side[charged].T @ prices[charged]
 
