@@ -11,9 +11,19 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from invdsl_backends.interface import Backend, BackendError, Monitor, Options, Program, Solution
+from invdsl_backends.interface import (
+    Backend,
+    BackendError,
+    Monitor,
+    Options,
+    Program,
+    Solution,
+    Status,
+)
 
 _INFINITY = 1e20
+_STRICT = {"numerics/feastol": 1e-9, "separating/maxrounds": 0, "separating/maxroundsroot": 0}
+_TRUSTED = 2_000  # nonzeros, up to which a strict solve's bound is believed
 
 
 class Scip(Backend):
@@ -27,43 +37,91 @@ class Scip(Backend):
     def solve(
         self, program: Program, options: Options, start: np.ndarray | None, monitor: Monitor
     ) -> Solution:
+        """Solve at SCIP's own tolerance, and more strictly only if that lets a row break.
+
+        The tolerance is relative, so a budget of a million can be overspent by 1. But at a tighter
+        one SCIP's cuts have proved wrong optima, so the strict solve has none, and on a large
+        program it may only look for points.
+        """
         deadline = time.monotonic() + options.time_limit
-        settings = {
-            "limits/gap": options.gap,
-            "limits/absgap": options.absolute_gap,
-            "limits/totalnodes": -1 if options.node_limit is None else options.node_limit,
-            "lp/threads": min(options.threads, 64),
-            "randomization/randomseedshift": options.seed,
-            "misc/catchctrlc": False,
-            # SCIP's own 1e-6 is relative: it would let a budget of a million be overspent by 1.
-            "numerics/feastol": 1e-9,
-        }
-        scip = _configured({**settings, **options.native})
-        columns = _load(scip, program)
-        if start is not None:
-            point = scip.createSol()
-            for index in np.flatnonzero(start):
-                scip.setSolVal(point, columns[index], float(start[index]))
-            scip.addSol(point)
-        scip.includeEventhdlr(_Listener(columns, monitor), "monitor", "reports progress")
-        left = max(0.0, deadline - time.monotonic())
-        scip.setParam("limits/time", min(left, scip.getParam("limits/time")))
-        try:
-            scip.optimizeNogil()
-            if scip.getStatus() != "inforunbd":
-                return _result(scip, columns, program)
-        except Exception as error:  # PySCIPOpt raises nothing narrower
-            raise BackendError(f"scip failed: {error}") from error
-        finally:
-            scip.freeProb()
-        if not program.cost.any():
-            return Solution("infeasible")
-        found = self.solve(replace(program, cost=0 * program.cost), options, None, Monitor())
-        return Solution(found.status if found.values is None else "unbounded")
+        loose = _search(program, options, start, monitor, deadline)
+        if loose.values is None or _keeps_rows(program, loose.values):
+            return loose
+        strictly = replace(options, native={**_STRICT, **options.native})
+        if program.matrix.nnz <= _TRUSTED:
+            strict = _search(program, strictly, start, monitor, deadline)
+            return replace(strict, bound=max(strict.bound, loose.bound))
+        monitor.proved(loose.bound)
+        strict = _search(program, strictly, start, _Unproven(monitor), deadline)
+        if strict.values is None:
+            return Solution("no_solution", bound=loose.bound)
+        enough = max(options.gap * abs(strict.objective), options.absolute_gap)
+        status: Status = "optimal" if strict.objective - loose.bound <= enough else "feasible"
+        return replace(strict, status=status, bound=min(loose.bound, strict.objective))
+
+
+def _keeps_rows(program: Program, values: np.ndarray) -> bool:
+    point = np.where(program.integer, np.rint(values), values)
+    activity, noise = program.matrix @ point, 1e-6 + 1e-13 * (abs(program.matrix) @ abs(point))
+    excess = activity - np.clip(activity, program.row_lower, program.row_upper)
+    return bool((abs(excess) <= noise).all())
+
+
+def _search(
+    program: Program, options: Options, start: np.ndarray | None, monitor: Monitor, deadline: float
+) -> Solution:
+    settings = {
+        "limits/gap": options.gap,
+        "limits/absgap": options.absolute_gap,
+        "limits/totalnodes": -1 if options.node_limit is None else options.node_limit,
+        "lp/threads": min(options.threads, 64),
+        "randomization/randomseedshift": options.seed,
+        "misc/catchctrlc": False,
+    }
+    scip = _configured({**settings, **options.native})
+    columns = _load(scip, program)
+    if start is not None:
+        point = scip.createSol()
+        for index in np.flatnonzero(start):
+            scip.setSolVal(point, columns[index], float(start[index]))
+        scip.addSol(point)
+    scip.includeEventhdlr(_Listener(columns, monitor), "monitor", "reports progress")
+    left = max(0.0, deadline - time.monotonic())
+    scip.setParam("limits/time", min(left, scip.getParam("limits/time")))
+    try:
+        scip.optimizeNogil()
+        if scip.getStatus() != "inforunbd":
+            return _result(scip, columns, program)
+    except Exception as error:  # PySCIPOpt raises nothing narrower
+        raise BackendError(f"scip failed: {error}") from error
+    finally:
+        scip.freeProb()
+    if not program.cost.any():
+        return Solution("infeasible")
+    found = _search(replace(program, cost=0 * program.cost), options, None, Monitor(), deadline)
+    return Solution(found.status if found.values is None else "unbounded")
+
+
+class _Unproven(Monitor):
+    """Passes on points, but no bound."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+
+    def found(self, values: np.ndarray) -> None:
+        self.monitor.found(values)
+
+    def should_stop(self) -> bool:
+        return self.monitor.should_stop()
 
 
 class _Listener(pyscipopt.Eventhdlr):
-    EVENTS = (SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODEFOCUSED)
+    EVENTS = (
+        SCIP_EVENTTYPE.BESTSOLFOUND,
+        SCIP_EVENTTYPE.DUALBOUNDIMPROVED,
+        SCIP_EVENTTYPE.LPSOLVED,
+        SCIP_EVENTTYPE.NODEFOCUSED,
+    )
 
     def __init__(self, columns: list[Any], monitor: Monitor) -> None:
         self.columns, self.monitor = columns, monitor
@@ -76,7 +134,14 @@ class _Listener(pyscipopt.Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             self.monitor.found(_best(self.model, self.columns))
             return
-        self.monitor.proved(_bound(self.model))
+        # A node that is stopped midway leaves the tree for a moment, and SCIP then announces the
+        # bound without it. At the root that is the best point's cost, which can be told apart.
+        announced = event.getType() == SCIP_EVENTTYPE.DUALBOUNDIMPROVED
+        bound, best = _bound(self.model), self.model.getPrimalbound()
+        if bound < best - 1e-6 * max(abs(best), 1) and not (
+            announced and self.model.getNNodes() > 1
+        ):
+            self.monitor.proved(bound)
         if self.monitor.should_stop():
             self.model.interruptSolve()
 

@@ -78,6 +78,15 @@ def test_statuses_of_small_programs(solve):
     assert solve(program([-1, 0], [[1, -1]], [0], [INF])).status == "unbounded"
 
 
+def test_a_large_limit_is_not_passed_by_a_hair(solve):
+    # Ten units at 100,000.05 cost 0.5 more than the million.
+    most = solve(program([-1, -0.3], [[100_000.05, 70_000.07]], [-INF], [1e6]), gap=0)
+    assert (most.status, most.values.round().tolist()) == ("optimal", [9, 1])
+    assert most.bound <= -9.3 + 1e-9
+    short = program([1, 1], [[100_000.05, 100_000.07], [1, 1]], [-INF, 10], [1e6, INF])
+    assert solve(short).status == "infeasible"
+
+
 def test_gap_bound_and_reports_on_a_knapsack(solve):
     rng = np.random.default_rng(1)
     cost, weight = rng.integers(20, 60, 14), rng.integers(20, 60, (2, 14))

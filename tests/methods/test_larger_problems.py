@@ -48,6 +48,13 @@ def test_other_rules_get_a_start_and_a_bound_without_the_solvers_search(variant,
     assert 0.8 * helped.objective < helped.bound <= plain.objective + 1e-6
 
 
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_a_solver_that_is_cut_short_claims_no_more_than_it_has_proved(solver):
+    problem = synthetic(3, "retail", seed=1).problem()
+    known = invdsl.solve(problem, gap=1e-3).objective
+    assert invdsl.solve(problem, method="direct", solver=solver, time_limit=6).bound <= known
+
+
 def test_a_run_that_ends_by_its_gap_repeats():
     instance = synthetic(3, "retail", seed=4)
     first, second = (checked(instance, gap=3e-4, seed=7, threads=2) for _ in range(2))
