@@ -4,10 +4,10 @@ Demand is 4 and 4 at a price of 2, with an order cost of 10 and no holding cost:
 """
 
 import pytest
-from tiny_shop import shop, solve
 
 import invdsl
 from invdsl import STANDARD
+from tiny_shop import shop, solve
 
 FREE = {"holding_cost": 0}
 

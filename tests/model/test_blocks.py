@@ -5,9 +5,9 @@ The best plan then buys 8 at once, for 16 + 10 + 4 = 30. Two orders would cost 3
 """
 
 import pytest
-from tiny_shop import assert_optimum, bought, budgets, shop, solve, tables_of
 
 import invdsl
+from tiny_shop import assert_optimum, bought, budgets, shop, solve, tables_of
 
 TESTED = set()
 

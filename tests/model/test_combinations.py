@@ -6,10 +6,10 @@ Set INVDSL_SEEDS to a larger number for a longer run.
 import os
 
 import pytest
-from tiny_shop import assert_optimum, budgets, solve, tables_of
 
 import checker
 import invdsl
+from tiny_shop import assert_optimum, budgets, solve, tables_of
 
 SEEDS = int(os.environ.get("INVDSL_SEEDS", 6))
 

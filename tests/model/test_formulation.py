@@ -8,13 +8,13 @@ import linopy
 import numpy as np
 import pyscipopt
 import pytest
-from tiny_shop import shop, solve
 
 import checker
 import invdsl
 from invdsl import STANDARD, ModelError
 from invdsl.model import plugins
 from invdsl.model.matrix import Matrix
+from tiny_shop import shop, solve
 
 
 def names(formulation):

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from tiny_shop import shop, solve, tables_of
 from typer.testing import CliRunner
 
 import invdsl
 from invdsl.cli import app
 from invdsl.model import plugins
 from invdsl_backends import registry
+from tiny_shop import shop, solve, tables_of
 
 DOCS = Path(__file__).parents[2] / "docs"
 FENCES = re.findall(r"```(\w+)\n(.*?)```", (DOCS / "extending.md").read_text("utf-8"), re.DOTALL)

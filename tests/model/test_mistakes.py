@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from tiny_shop import shop
 
 import invdsl
 from invdsl import STANDARD, Formulation, ModelError, Parameter
+from tiny_shop import shop
 
 
 @pytest.fixture(scope="module")
