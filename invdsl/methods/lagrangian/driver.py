@@ -19,9 +19,10 @@ from invdsl.methods.lagrangian.diving import cross, dive, redo_window, rescued
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.lots import Lots, search_orders
 from invdsl.methods.lagrangian.reading import Reading
+from invdsl.methods.lagrangian.rival import Rival
 from invdsl.methods.lagrangian.strengthen import strengthen
 from invdsl.methods.lagrangian.tree import Tree
-from invdsl.methods.search import Search
+from invdsl.methods.search import Search, Session
 
 _WORK = 5e5  # arcs times nodes that a tree gets in the first round: about half a second
 _SOLVABLE = 3000  # lines, below which the solver does well with lots
@@ -29,6 +30,8 @@ _HEAT = 0.1  # of the local search with lots, in order scales
 _LOT_STEPS = 20  # of mirror ascent in the first round
 _SWEEPS = 250  # moves for each order in one annealing
 _SMALL = 30_000  # arcs, below which a dive over all warehouses costs little
+_TINY = 5000  # arcs, below which the solver races the tree, and threads would only slow that
+_RACE = 3  # the last round that the tree gets in that race
 _NODE = 3000  # what a node costs beyond its arcs
 
 
@@ -41,20 +44,26 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     search.begin("plan")
     if search.hint is not None:
         driver.consider(reading.orders(search.hint))
-    for done in itertools.count():
-        if search.done or done == rounds:
-            return
-        more = driver.improve(done)
-        if search.values is None and driver.hopeless:
-            search.infeasible = True
-        if not more:
-            break
+    try:
+        for done in itertools.count():
+            if search.done or done == rounds:
+                return
+            more = driver.improve(done)
+            if search.values is None and driver.hopeless:
+                search.infeasible = True
+            if not more:
+                break
+    finally:
+        if driver.rival:
+            driver.rival.dismiss()
     if not search.done and (rounds is None or search.values is None):
         search.finish(*strengthen(reading, driver.root, driver.hull(), search.values))
 
 
 class Driver(ABC):
     """Improves a search's plan and bound in rounds of doubling effort."""
+
+    rival: Rival | None = None
 
     def __init__(self, reading: Reading, search: Search) -> None:
         self.reading, self.search, self.session = reading, search, search.session
@@ -97,10 +106,7 @@ class Driver(ABC):
         for done in range(60):
             if done < 4 or root.stale or done % 4 == 0:
                 root.refresh(max(0.4, 1 - 0.2 * done))
-            former = root.copy()
             root.climb(2, 15)
-            if not root.leashed and root.bound() < former.bound() - 0.05 * abs(former.bound()):
-                root.leash(former)
             if done % 2 and (self.elastic or (done >= 7 and soaring)):
                 root.stretch()
             root.width = max(0.85 * root.width, 0.2)
@@ -254,7 +260,15 @@ class PlainDriver(Driver):
         if len(trees) > 1 and self.best is not None and not all(tree.finished for tree in trees):
             return True
         self.whole = self.whole or Tree(self.root, 0.1 * self.tolerance)
-        self.branch_whole(self.whole, 2 * effort)
+        tiny = self.whole.arcs < _TINY
+        if tiny and done and not self.rival and self.search.values is not None and not self.stop():
+            program = strengthen(self.reading, self.root, self.hull(), self.search.values)
+            self.rival = Rival(self.search, *program)
+        self.branch_whole(self.whole, 2 * effort, None if tiny else self.session)
+        if self.rival and done >= _RACE and not self.whole.finished and not self.stop():
+            if (values := self.rival.wait()) is not None:
+                self.consider(self.reading.orders(values))
+            return False
         return not self.whole.finished and (done < 3 or self.best is not None)
 
     def coupling(self, trees: list[Tree], base: float) -> float:
@@ -318,11 +332,11 @@ class PlainDriver(Driver):
                 self.search.proved(base + sum(tree.bound for tree in trees))
         self.combine(trees)
 
-    def branch_whole(self, tree: Tree, effort: int) -> None:
+    def branch_whole(self, tree: Tree, effort: int, threads: Session | None) -> None:
         self.search.begin("branch")
         for _ in range(effort):
             tree.cutoff = self.search.objective
-            tree.grow(max(4, int(_WORK / (tree.arcs + _NODE))), self.stop)
+            tree.grow(max(4, int(_WORK / (tree.arcs + _NODE))), self.stop, threads)
             self.search.proved(tree.bound)
             if tree.best is not None:
                 self.consider(tree.best)

@@ -167,7 +167,17 @@ class Dual:
         )
 
     def climb(self, rounds: int, steps: int) -> None:
-        """Improve the multipliers on the chosen arcs and rows."""
+        """Improve the multipliers on the chosen arcs and rows.
+
+        Prices run away if those arcs allow no plan. That climb is undone, and from then on a
+        price may at most double between two choices of arcs.
+        """
+        former, bound = self.copy(), self.bound()
+        self._climb(rounds, steps)
+        if not self.leashed and self.bound() < bound - 0.05 * abs(bound):
+            vars(self).update(vars(former), arcs=None, leashed=True)
+
+    def _climb(self, rounds: int, steps: int) -> None:
         net, arcs = self.network, self.arcs
         assert arcs is not None
         margin = self.worth.ravel()[self.wanted] - self.priced[self.columns[arcs.anchor]]
@@ -213,12 +223,6 @@ class Dual:
                 if twin.bound() <= self.bound() + self.order_scale:
                     break
                 vars(self).update(vars(twin), arcs=None)
-
-    def leash(self, former: Dual) -> None:
-        """Go back to these multipliers, and from now on let a price at most double between two
-        choices of arcs. Prices run away if the arcs that were chosen allow no plan.
-        """
-        vars(self).update(vars(former), arcs=None, leashed=True)
 
     def advance(self, rounds: int, steps: int, margin: float = 1) -> None:
         """Climb, after choosing arcs and rows afresh if the last choice no longer serves."""
@@ -293,6 +297,18 @@ class Dual:
         for name in ("lower", "upper", "opened", "shares"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
+
+    def slim(self) -> Dual:
+        """These multipliers without the chosen arcs, which take most of the memory."""
+        twin, used = copy.copy(self), self.shares > 0
+        twin.keys, twin.shares, twin.arcs = self.keys[used], self.shares[used], None
+        twin.columns = twin.wanted = twin.priced = np.zeros(0)
+        return twin
+
+    def revive(self) -> None:
+        """Make slim multipliers fit for use."""
+        self.priced = self.network.priced(self.prices)
+        self.refresh(1)
 
     def within(self, part: Part, network: Network) -> Dual:
         """These multipliers on one warehouse's own network."""

@@ -6,10 +6,12 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.search import Session
 
 DECIDED = 0.01  # an order this close to 0 or 1 is not branched on
 _WIDTH = 0.2  # of the smoothing in a node, as a share of the root's first
@@ -17,7 +19,16 @@ _SETTLE = 30  # tries that a leaf has to settle its prices
 _LEAF_STEPS = 40  # of L-BFGS in each such try
 _ROUNDS = 3  # of climbing in a new node
 _STEPS = 12  # of L-BFGS between two moves of the centre
-_MEMORY = 1500  # nodes that keep their own multipliers; later ones restart from the root's
+_ROOMY = 500  # nodes that keep their arcs too
+_MEMORY = 8000  # nodes that keep their multipliers; later ones restart from the root's
+
+
+class _Child(NamedTuple):
+    node: Dual
+    bound: float  # its parent's
+    order: int
+    side: int
+    distance: float  # from the parent's estimate of that order
 
 
 class Tree:
@@ -64,22 +75,38 @@ class Tree:
             return self.root.lower, self.root.upper
         return np.min([n[0] for n in nodes], axis=0), np.max([n[1] for n in nodes], axis=0)
 
-    def grow(self, nodes: int, stop: Callable[[], bool]) -> None:
-        """Branch until that many more nodes have been bounded."""
+    def grow(self, nodes: int, stop: Callable[[], bool], session: Session | None = None) -> None:
+        """Branch until that many more nodes have been bounded, on all threads of the session."""
         goal = self._nodes + nodes
+        threads = session.options.threads if session else 1
         while self._nodes < goal and not self.finished and not stop():
-            bound, _, lower, upper, node = heapq.heappop(self._open)
-            if node is self.root:
-                node = node.copy()
-                node.lower, node.upper = lower.astype(float), upper.astype(float)
-                bound = self._solve(node, bound, 8)
-            self._branch(bound, node)
+            children: list[_Child] = []
+            # A few children for each thread even out their unequal times.
+            for _ in range(min(2 * threads - 1, 1 + len(self._open) // 4)):
+                if not self.finished:
+                    children += self._branch(*self._pop())
+            each = session.map if session and threads > 1 else map
+            results = each(lambda child: self._climb(child.node, child.bound, _ROUNDS), children)
+            for child, (found, closed) in zip(children, list(results), strict=True):
+                self._record(child, found, closed)
+
+    def _pop(self) -> tuple[float, Dual]:
+        bound, _, lower, upper, node = heapq.heappop(self._open)
+        if node is self.root:
+            node = node.copy()
+            node.lower, node.upper = lower.astype(float), upper.astype(float)
+            bound = self._solve(node, bound, 8)
+        elif not len(node.priced):
+            node.revive()
+        return bound, node
 
     def _push(self, bound: float, node: Dual) -> None:
-        kept = node if len(self._open) * max(1, self.arcs / 5000) < _MEMORY else self.root
+        held = len(self._open) * max(1, self.arcs / 5000)
+        kept = node if held < _ROOMY else node.slim() if held < _MEMORY else self.root
         heapq.heappush(self._open, (bound, next(self._count), node.lower > 0, node.upper > 0, kept))
 
-    def _branch(self, bound: float, node: Dual) -> None:
+    def _branch(self, bound: float, node: Dual) -> list[_Child]:
+        """The node's children, which are yet to be bounded. A leaf has none."""
         # A node looks decided long before its prices have settled, so a leaf must earn the name.
         for _ in range(_SETTLE):
             if node.doubt().max(initial=0) >= DECIDED or bound >= self.cutoff:
@@ -95,30 +122,42 @@ class Tree:
             if bound < self.cutoff:
                 self._leaves.append((bound, node.lower > 0, node.upper > 0))
                 self.found(node.opened > 0.5, bound)
-            return
+            return []
         # Pseudo-costs: what fixing each order has gained before, with hope for the untried.
         distance = np.array([node.opened, 1 - node.opened])
         typical = self._gains.sum(1) / np.maximum(self._tries.sum(1), 1) + 1e-9 * node.order_scale
         rate = (self._gains + 0.75 * typical[:, None]) / (self._tries + 0.5)
         order = int(np.argmax(np.where(doubt >= DECIDED, (rate * distance).prod(0), -1)))
+        children = []
         for side in (0, 1):
             child = node.copy()
             child.fix(order, side)
-            if not side and not child.servable():
-                continue
-            found = self._solve(child, bound, _ROUNDS)
-            self._gains[side, order] += min(found - bound, 3 * node.order_scale) / max(
-                distance[side, order], 0.1
-            )
-            self._tries[side, order] += 1
-            if found >= self.cutoff or child.refutes():
-                self._closed = min(self._closed, max(found, self.cutoff))
-            else:
-                self._push(found, child)
+            if side or child.servable():
+                children.append(_Child(child, bound, order, side, distance[side, order]))
+        return children
+
+    def _record(self, child: _Child, found: float, closed: float) -> None:
+        self._nodes, self._closed = self._nodes + 1, min(self._closed, closed)
+        gain = min(found - child.bound, 3 * child.node.order_scale)
+        self._gains[child.side, child.order] += gain / max(child.distance, 0.1)
+        self._tries[child.side, child.order] += 1
+        if found >= self.cutoff or child.node.refutes():
+            self._closed = min(self._closed, max(found, self.cutoff))
+        else:
+            self._push(found, child.node)
 
     def _solve(self, node: Dual, bound: float, rounds: int, steps: int = _STEPS) -> float:
-        """The node's bound. Orders that would lift it past the cutoff are fixed the other way."""
-        self._nodes += 1
+        bound, closed = self._climb(node, bound, rounds, steps)
+        self._nodes, self._closed = self._nodes + 1, min(self._closed, closed)
+        return bound
+
+    def _climb(
+        self, node: Dual, bound: float, rounds: int, steps: int = _STEPS
+    ) -> tuple[float, float]:
+        """The node's bound, and the least bound of what was cut off it. The tree is not changed.
+
+        Orders that would lift the bound past the cutoff are fixed the other way.
+        """
         for done in range(1, rounds + 8):
             node.advance(2, steps)
             gains, found = node.gains, node.bound()
@@ -126,9 +165,7 @@ class Tree:
             if bound >= self.cutoff or (done >= rounds and not node.stale):
                 break
         sure = (node.lower < node.upper) & (found + abs(gains) >= self.cutoff)
-        if sure.any() and bound < self.cutoff:
-            self._closed = min(self._closed, found + abs(gains[sure]).min())
-            node.fix(sure, gains[sure] < 0)
-            if not node.servable():
-                return self.cutoff
-        return bound
+        if bound >= self.cutoff or not sure.any():
+            return bound, math.inf
+        node.fix(sure, gains[sure] < 0)
+        return bound if node.servable() else self.cutoff, found + abs(gains[sure]).min()

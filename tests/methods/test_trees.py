@@ -1,0 +1,56 @@
+"""The ways through a long branch and bound, forced early, against the solver's own optimum."""
+
+from functools import cache
+
+import pytest
+
+import invdsl
+from benchmarks.synthetic import Size, synthetic
+from invdsl.methods.lagrangian import driver, tree
+from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.rival import Rival
+
+
+@cache
+def problem():
+    return synthetic(Size(8, 2, 3, 5, 15, 14), "tight", seed=2).problem()
+
+
+@cache
+def optimum():
+    plan = invdsl.solve(problem(), method="direct", gap=1e-5)
+    assert plan.status == "optimal"
+    return plan
+
+
+def calls(monkeypatch, owner, name):
+    seen, method = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda self: seen.append(name) or method(self))
+    return seen
+
+
+def check(plan):
+    assert plan.status == "optimal"
+    assert plan.bound <= optimum().objective + 1e-6
+    assert optimum().bound - 1e-6 <= plan.objective <= optimum().objective * (1 + 2e-4)
+
+
+@pytest.mark.parametrize(("solver", "threads"), [("highs", 1), ("highs", 2), ("scip", 2)])
+def test_the_solver_takes_over_from_a_slow_tree(solver, threads, monkeypatch):
+    monkeypatch.setattr(driver, "_WORK", 1)
+    monkeypatch.setattr(driver, "_RACE", 1)
+    waits = calls(monkeypatch, Rival, "wait")
+    check(invdsl.solve(problem(), method="lagrangian", solver=solver, threads=threads))
+    assert waits
+
+
+def test_a_tree_on_two_threads_and_short_of_memory_repeats(monkeypatch):
+    monkeypatch.setattr(driver, "_TINY", 0)
+    monkeypatch.setattr(tree, "_ROOMY", 1)
+    monkeypatch.setattr(tree, "_MEMORY", 6)
+    revivals = calls(monkeypatch, Dual, "revive")
+    first, second = (invdsl.solve(problem(), method="lagrangian", threads=2) for _ in range(2))
+    check(first)
+    assert revivals
+    assert first.bound == second.bound
+    assert first.orders.equals(second.orders)
