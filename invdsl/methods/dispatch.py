@@ -28,9 +28,10 @@ def run(search: Search, method: str) -> str:
     """Solve, and give the name of the method that did it."""
     if method == "auto" and is_small(search.flows):
         _adopt_hint(search)
+        warm.choices_first(search)
         search.finish(node_limit=300)
         if search.done:
-            return "direct"
+            return "warm"
     if method in ("auto", "lagrangian") and _lagrangian(search):
         return "lagrangian"
     _adopt_hint(search)

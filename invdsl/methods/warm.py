@@ -28,6 +28,28 @@ def prepare(search: Search) -> None:
             _round_and_repair(search, result.values)
 
 
+def choices_first(search: Search) -> None:
+    """For small models: settle the yes-or-no choices with fractional units, then make those whole.
+
+    That mostly closes the gap, in a fraction of the time that the solver takes for both at once.
+    """
+    program, session = search.program, search.session
+    binary, gap = program.integer & (program.upper <= 1), 0.3 * session.options.gap
+    if search.done or (binary == program.integer).all():
+        return
+    search.begin("relaxation")
+    result = session.solve(
+        replace(program, integer=binary),
+        search.values,
+        time_limit=0.4 * session.left,
+        gap=gap,
+        node_limit=300,
+    )
+    search.proved(result.bound)
+    if result.values is not None and not search.done:
+        search.complete(np.flatnonzero(binary), np.rint(result.values), gap=gap, node_limit=50)
+
+
 def _round_and_repair(search: Search, relaxed: np.ndarray) -> None:
     flows, program, lines = search.flows, search.program, search.flows.lines
     rounded = flows.point(starts.topped_up(flows, relaxed[lines]))
