@@ -302,7 +302,8 @@ class Dual:
         """These multipliers without the chosen arcs, which take most of the memory."""
         twin, used = copy.copy(self), self.shares > 0
         twin.keys, twin.shares, twin.arcs = self.keys[used], self.shares[used], None
-        twin.columns = twin.wanted = twin.priced = np.zeros(0)
+        twin.priced = np.zeros(0)
+        del twin.columns, twin.wanted
         return twin
 
     def revive(self) -> None:
