@@ -18,6 +18,7 @@ from invdsl_backends import Program
 _LINES = 500  # that the solver gets at a time
 _TO_BOUND = 5000  # columns
 _SWEEPS = 20
+_PASSES = 3  # of mending with the yes-or-no choices kept
 
 
 def assist(search: Search) -> None:
@@ -89,17 +90,22 @@ class Replanner:
         self.products = len(x.grid["product"])
         across = [name for name, rows in self.matrix.rows.items() if "product" not in rows.grid]
         self.shared = self.matrix.row_mask(*across) & ~self.matrix.row_mask("ordering")
+        # For each typical unit by which such a row breaks: well above any cost.
+        self.fines = np.full(len(self.shared), 20 * abs(self.program.cost).max() + 1)
 
     def mend(self) -> bool:
         """Free more and more until all rows hold: all but x, then all but the yes-or-no choices,
         then all but the orders, and then those too.
+
+        A row that stays broken is fined more, until it is mended at the cost of another row,
+        which other products may be able to mend.
         """
         x, orders = np.zeros((2, len(self.values)), bool)
         x[self.flows.lines] = orders[self.flows.orders] = True
         choices = self.program.integer & (self.program.upper <= 1) & ~x
         found = self._replan(np.arange(self.products), self.values[x] > 0, x | orders, soft=True)
         self.values = self.values if found is None else found
-        for kept in (choices, orders, np.zeros_like(x)):
+        for kept in (*[choices] * _PASSES, orders, np.zeros_like(x)):
             lines = self._open_lines() | ~kept.any()
             for group in self._groups(self._troubled(), lines, _LINES):
                 if self.search.offer(self.values) or self.session.over:
@@ -107,6 +113,7 @@ class Replanner:
                 if np.isin(group, self._troubled()).any():
                     found = self._replan(group, lines, kept, soft=True)
                     self.values = self.values if found is None else found
+            self.fines[self.matrix.excess(self.values) != 0] *= 5
         return self.search.offer(self.values)
 
     def improve(self) -> None:
@@ -167,7 +174,8 @@ class Replanner:
         rest = whole.matrix[rows] @ self.values - part @ now
         program = _part(flows, part, rows, columns, rest)
         if soft:
-            program = _softened(program, np.flatnonzero(self.shared[rows]), abs(whole.cost).max())
+            shared = np.flatnonzero(self.shared[rows])
+            program = _softened(program, shared, self.fines[rows[shared]])
         gap = 1e-2 if soft else 1e-4
         start = None if soft else now
         found = self.session.solve(program, start, gap=gap, node_limit=1, threads=1).values
@@ -188,8 +196,8 @@ def _positions(family: Family, x: Family, dims: list) -> np.ndarray:
     return np.where(np.min(at, axis=0) >= 0, flat, -1)
 
 
-def _softened(program: Program, rows: np.ndarray, dearest: float) -> Program:
-    """These rows may break, at a fine for each typical unit that is well above any cost."""
+def _softened(program: Program, rows: np.ndarray, fines: np.ndarray) -> Program:
+    """These rows may break, at these fines for each typical unit."""
     picked = abs(program.matrix[rows])
     unit = np.tile(picked.sum(1) / np.diff(picked.indptr), 2)
     count = len(unit)
@@ -199,7 +207,7 @@ def _softened(program: Program, rows: np.ndarray, dearest: float) -> Program:
     )
     return replace(
         program,
-        cost=np.append(program.cost, np.full(count, 20 * dearest + 1)),
+        cost=np.append(program.cost, np.tile(fines, 2)),
         matrix=hstack([program.matrix, slacks], format="csr"),
         lower=np.append(program.lower, np.zeros(count)),
         upper=np.append(program.upper, np.full(count, np.inf)),
