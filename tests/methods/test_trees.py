@@ -4,11 +4,13 @@ from functools import cache
 
 import pytest
 
+import checker
 import invdsl
 from benchmarks.synthetic import Size, synthetic
 from invdsl.methods.lagrangian import driver, tree
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.rival import Rival
+from invdsl.methods.search import Search
 
 
 @cache
@@ -54,3 +56,13 @@ def test_a_tree_on_two_threads_and_short_of_memory_repeats(monkeypatch):
     assert revivals
     assert first.bound == second.bound
     assert first.orders.equals(second.orders)
+
+
+def test_the_tree_branches_on_a_sliver_of_an_order_that_makes_the_budget_fit(monkeypatch):
+    """Rounding that sliver away leaves no plan, so a leaf there would hold the bound 0.1% down."""
+    monkeypatch.setattr(driver, "_TINY", 0)
+    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
+    instance = synthetic(Size(40, 2, 4, 5, 70, 40), "tight", seed=26)
+    plan = invdsl.solve(instance.problem(), method="lagrangian", gap=5e-5)
+    assert plan.status == "optimal"
+    assert checker.check_plan(instance.tables, instance.settings, plan).faults == []

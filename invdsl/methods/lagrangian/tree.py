@@ -13,7 +13,8 @@ import numpy as np
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.search import Session
 
-DECIDED = 0.01  # an order this close to 0 or 1 is not branched on
+DECIDED = 0.01  # an order this close to 0 or 1 is branched on last
+_SLIVER = 1e-4  # of an order: more can be what makes a tight budget fit, so it is branched on
 _WIDTH = 0.2  # of the smoothing in a node, as a share of the root's first
 _SETTLE = 30  # tries that a leaf has to settle its prices
 _LEAF_STEPS = 40  # of L-BFGS in each such try
@@ -117,7 +118,7 @@ class Tree:
             if abs(node.bound() - last) < 0.01 * self.tolerance and not node.stale:
                 break
         doubt = node.doubt()
-        if doubt.max(initial=0) < DECIDED or bound >= self.cutoff:
+        if doubt.max(initial=0) < _SLIVER or bound >= self.cutoff:
             self._closed = min(self._closed, bound)
             if bound < self.cutoff:
                 self._leaves.append((bound, node.lower > 0, node.upper > 0))
@@ -127,7 +128,8 @@ class Tree:
         distance = np.array([node.opened, 1 - node.opened])
         typical = self._gains.sum(1) / np.maximum(self._tries.sum(1), 1) + 1e-9 * node.order_scale
         rate = (self._gains + 0.75 * typical[:, None]) / (self._tries + 0.5)
-        order = int(np.argmax(np.where(doubt >= DECIDED, (rate * distance).prod(0), -1)))
+        unsure = doubt >= min(DECIDED, doubt.max())
+        order = int(np.argmax(np.where(unsure, (rate * distance).prod(0), -1)))
         children = []
         for side in (0, 1):
             child = node.copy()
