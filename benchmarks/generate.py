@@ -1,6 +1,6 @@
 """Write a synthetic problem, or a variant of any problem, as a folder.
 
-python -m benchmarks.generate 7 /tmp/size7 --regime tight --seed 2
+python -m benchmarks.generate 7 size7 --regime tight --seed 2
 python -m benchmarks.generate shop shop-in-packs --variant packs
 """
 

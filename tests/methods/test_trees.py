@@ -9,6 +9,7 @@ import invdsl
 from benchmarks.synthetic import Size, synthetic
 from invdsl.methods.lagrangian import driver, tree
 from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.nearby import Nearby
 from invdsl.methods.lagrangian.rival import Rival
 from invdsl.methods.search import Search
 
@@ -66,3 +67,20 @@ def test_the_tree_branches_on_a_sliver_of_an_order_that_makes_the_budget_fit(mon
     plan = invdsl.solve(instance.problem(), method="lagrangian", gap=5e-5)
     assert plan.status == "optimal"
     assert checker.check_plan(instance.tables, instance.settings, plan).faults == []
+
+
+def test_trees_near_the_best_plan_improve_it_and_lend_no_bound(monkeypatch):
+    """The dives over all warehouses and the single tree are off, so any gain is theirs."""
+    monkeypatch.setattr(driver, "_TINY", 0)
+    for name in ("dive_whole", "redo_whole", "branch_whole"):
+        monkeypatch.setattr(driver.PlainDriver, name, lambda *_: None)
+    improve = driver.PlainDriver.improve
+    monkeypatch.setattr(driver.PlainDriver, "improve", lambda d, n: improve(d, n) and n < 2)
+    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
+    instance = synthetic(Size(40, 2, 4, 5, 70, 40), "retail", seed=1)
+    near = invdsl.solve(instance.problem(), method="lagrangian", gap=1e-6)
+    monkeypatch.setattr(Nearby, "grow", lambda *_: None)
+    plain = invdsl.solve(instance.problem(), method="lagrangian", gap=1e-6)
+    assert checker.check_plan(instance.tables, instance.settings, near).faults == []
+    assert near.objective < plain.objective - 1
+    assert near.bound == pytest.approx(plain.bound, abs=0.1)

@@ -18,6 +18,7 @@ from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.diving import cross, dive, redo_window, rescued
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.lots import Lots, search_orders
+from invdsl.methods.lagrangian.nearby import Nearby
 from invdsl.methods.lagrangian.reading import Reading
 from invdsl.methods.lagrangian.rival import Rival
 from invdsl.methods.lagrangian.strengthen import strengthen
@@ -233,6 +234,7 @@ class PlainDriver(Driver):
     """Annealing and diving plan; trees by warehouse, and then one for all, bound."""
 
     whole: Tree | None = None
+    nearby: Nearby | None = None
 
     @cached_property
     def forest(self) -> tuple[list[Tree], float]:
@@ -264,6 +266,8 @@ class PlainDriver(Driver):
         if tiny and done and not self.rival and self.search.values is not None and not self.stop():
             program = strengthen(self.reading, self.root, self.hull(), self.search.values)
             self.rival = Rival(self.search, *program)
+        if len(trees) > 1 and not tiny:
+            self.search_nearby(trees, 2 * effort)
         self.branch_whole(self.whole, 2 * effort, None if tiny else self.session)
         if self.rival and done >= _RACE and not self.whole.finished and not self.stop():
             if (values := self.rival.wait()) is not None:
@@ -314,9 +318,20 @@ class PlainDriver(Driver):
             if self.best is not None and not self.stop():
                 self.consider(redo_window(self.root, self.best, self.stop, self.rng))
 
+    def search_nearby(self, trees: list[Tree], effort: int) -> None:
+        self.search.begin("plan")
+        for _ in range(effort):
+            if self.stop() or self.best is None or (apart := _joined(trees)) is None:
+                return
+            if self.nearby is None or self.nearby.centre is not self.best:
+                self.nearby = Nearby(self.root, self.best, apart, 0.1 * self.tolerance)
+            found = self.nearby.grow(_nodes(len(self.root.keys)), self.search, self.stop)
+            if found is not None:
+                self.consider(found)
+
     def combine(self, trees: list[Tree]) -> None:
-        if all(tree.best is not None for tree in trees):
-            self.consider(np.concatenate([tree.best for tree in trees]))
+        if (orders := _joined(trees)) is not None:
+            self.consider(orders)
 
     def branch(self, trees: list[Tree], base: float, effort: int) -> None:
         self.search.begin("branch")
@@ -336,7 +351,18 @@ class PlainDriver(Driver):
         self.search.begin("branch")
         for _ in range(effort):
             tree.cutoff = self.search.objective
-            tree.grow(max(4, int(_WORK / (tree.arcs + _NODE))), self.stop, threads)
+            tree.grow(_nodes(tree.arcs), self.stop, threads)
             self.search.proved(tree.bound)
             if tree.best is not None:
                 self.consider(tree.best)
+
+
+def _nodes(arcs: int) -> int:
+    """How many nodes of this size make one unit of effort."""
+    return max(4, int(_WORK / (arcs + _NODE)))
+
+
+def _joined(trees: list[Tree]) -> np.ndarray | None:
+    """Each warehouse's best orders on its own, if all have some."""
+    orders = [tree.best for tree in trees if tree.best is not None]
+    return np.concatenate(orders) if len(orders) == len(trees) else None

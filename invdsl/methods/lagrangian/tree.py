@@ -45,7 +45,7 @@ class Tree:
         self.best: np.ndarray | None = None  # the orders of the cheapest plan, which costs `value`
         self._closed = math.inf  # the least bound of anything that was cut off, or is a leaf
         self._leaves: list[tuple[float, np.ndarray, np.ndarray]] = []
-        self._nodes, self._count = 0, itertools.count()
+        self.nodes, self._count = 0, itertools.count()
         self._gains, self._tries = np.zeros((2, 2, root.network.orders))
         self._open: list[tuple[float, int, np.ndarray, np.ndarray, Dual]] = []
         self._push(root.bound(), root.copy())
@@ -78,9 +78,9 @@ class Tree:
 
     def grow(self, nodes: int, stop: Callable[[], bool], session: Session | None = None) -> None:
         """Branch until that many more nodes have been bounded, on all threads of the session."""
-        goal = self._nodes + nodes
+        goal = self.nodes + nodes
         threads = session.options.threads if session else 1
-        while self._nodes < goal and not self.finished and not stop():
+        while self.nodes < goal and not self.finished and not stop():
             children: list[_Child] = []
             # A few children for each thread even out their unequal times.
             for _ in range(min(2 * threads - 1, 1 + len(self._open) // 4)):
@@ -139,7 +139,7 @@ class Tree:
         return children
 
     def _record(self, child: _Child, found: float, closed: float) -> None:
-        self._nodes, self._closed = self._nodes + 1, min(self._closed, closed)
+        self.nodes, self._closed = self.nodes + 1, min(self._closed, closed)
         gain = min(found - child.bound, 3 * child.node.order_scale)
         self._gains[child.side, child.order] += gain / max(child.distance, 0.1)
         self._tries[child.side, child.order] += 1
@@ -150,7 +150,7 @@ class Tree:
 
     def _solve(self, node: Dual, bound: float, rounds: int, steps: int = _STEPS) -> float:
         bound, closed = self._climb(node, bound, rounds, steps)
-        self._nodes, self._closed = self._nodes + 1, min(self._closed, closed)
+        self.nodes, self._closed = self.nodes + 1, min(self._closed, closed)
         return bound
 
     def _climb(
