@@ -138,7 +138,7 @@ class Sketch(Search):
 
 
 def _drive(reading: Reading, search: Search, rounds: int | None) -> None:
-    from invdsl.methods.lagrangian.driver import drive
+    from invdsl.methods.lagrangian.rounds import drive
 
     drive(reading, search, rounds)
 

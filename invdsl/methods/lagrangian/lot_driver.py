@@ -1,0 +1,65 @@
+"""The rounds of the Lagrangian method for a model with packs or minimum quantities."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from invdsl.methods.lagrangian.choices import Choices, Relaxed
+from invdsl.methods.lagrangian.diving import dive
+from invdsl.methods.lagrangian.driver import Driver
+from invdsl.methods.lagrangian.lots import Lots, search_orders
+
+_SOLVABLE = 3000  # lines, below which the solver does well with lots
+_HEAT = 0.1  # of the local search with lots, in order scales
+_LOT_STEPS = 20  # of mirror ascent in the first round
+
+
+class LotDriver(Driver):
+    """For packs and minimum quantities: the split by item bounds, and local search plans."""
+
+    @cached_property
+    def lots(self) -> Lots:
+        return Lots(self.root, self.session)
+
+    def allocate(self, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
+        return self.lots.allocate(is_open, self.stop)
+
+    def improve(self, done: int) -> bool:
+        self.search.begin("bound")
+        for _ in range(_LOT_STEPS * 2 ** min(done, 5)):
+            if not self.stop():
+                self.search.proved(self.lots.climb())
+        self.search.begin("plan")
+        start = self.best if self.best is not None else self.first_guess()
+        self.consider(start)
+        if self.stop():
+            return False
+        duals, _ = self.warehouses(self.lots.prices)
+        seeds = self.rng.integers(1, 2**31, len(duals))
+        heats = np.linspace(_HEAT * min(done, 1), 0, 2 * 2 ** min(done, 3))
+
+        def work(k: int) -> np.ndarray:
+            part, rng = self.reading.parts[k], np.random.default_rng(seeds[k])
+            is_open = start[part.orders]
+            for heat in heats:
+                if not self.stop():
+                    is_open = search_orders(
+                        duals[k], self.lots.prices[part.rows], is_open, heat, rng
+                    )
+            return is_open
+
+        found = np.concatenate(self.session.map(work, range(len(duals))))
+        self.consider(found)
+        if self.best is None:
+            self.consider(dive(self.root, self.stop, self.rng, noise=done))
+        return done < (1 if self.network.lines < _SOLVABLE or self.best is None else 12)
+
+    def first_guess(self) -> np.ndarray:
+        """The orders that the multipliers favour, and any more that some demand needs."""
+        net, likely = self.network, self.lots.opened
+        is_open = np.clip(likely > 0.5, net.lower, net.upper) > 0
+        unserved = (self.root.cheapest(is_open)[0] < 0) & (net.demand > 0)
+        is_open[net.order[self.root.cheapest(net.upper > 0)[0][unserved]]] = True
+        return is_open
