@@ -11,7 +11,7 @@ import invdsl
 from benchmarks.blocks import supplier_share
 from invdsl.data.schema import TABLES
 from invdsl.data.settings import merged
-from invdsl.data.writing import write_csv
+from invdsl.io.writing import write_csv
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ if TYPE_CHECKING:
     from invdsl.analysis.backtesting import backtest
     from invdsl.analysis.evaluation import evaluate
     from invdsl.analysis.simulation import simulate
-    from invdsl.data.errors import InputError
     from invdsl.data.problem import Problem
     from invdsl.data.schema import Parameter
+    from invdsl.io.errors import InputError
     from invdsl.loading import from_frames, read
-    from invdsl.methods.plan import Plan
     from invdsl.methods.solve import solve
     from invdsl.model.formulation import Block, Formulation, ModelError, block
     from invdsl.model.model import Model
     from invdsl.model.standard import STANDARD, build
-    from invdsl.report.reading import read_plan
+    from invdsl.plan.plan import Plan
+    from invdsl.plan.reading import read_plan
     from invdsl.report.sweep import sweep
     from invdsl.report.writing import write
 
@@ -26,11 +26,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "Block": "model.formulation",
     "Formulation": "model.formulation",
-    "InputError": "data.errors",
+    "InputError": "io.errors",
     "Model": "model.model",
     "ModelError": "model.formulation",
     "Parameter": "data.schema",
-    "Plan": "methods.plan",
+    "Plan": "plan.plan",
     "Problem": "data.problem",
     "STANDARD": "model.standard",
     "backtest": "analysis.backtesting",
@@ -39,7 +39,7 @@ _HOMES = {
     "evaluate": "analysis.evaluation",
     "from_frames": "loading",
     "read": "loading",
-    "read_plan": "report.reading",
+    "read_plan": "plan.reading",
     "simulate": "analysis.simulation",
     "solve": "methods.solve",
     "sweep": "report.sweep",

@@ -9,8 +9,6 @@ import pandas as pd
 from invdsl.data.arrays import dataset
 from invdsl.data.cleaning import clean
 from invdsl.data.config import read_toml
-from invdsl.data.decoding import NOT_UTF8
-from invdsl.data.errors import Findings
 from invdsl.data.files import Source
 from invdsl.data.headers import check_mapping
 from invdsl.data.labels import axes_of, check_labels
@@ -18,10 +16,12 @@ from invdsl.data.problem import Problem
 from invdsl.data.rules import check_presence, check_rows
 from invdsl.data.schema import OWN_DISTRIBUTIONS, TABLES, Parameter, schema_with
 from invdsl.data.settings import Settings, layered
-from invdsl.data.sheet import Rows, Sheet
-from invdsl.data.spelling import suggestion
 from invdsl.demand.estimation import estimate_from
 from invdsl.demand.own import own_items, set_moments
+from invdsl.io.decoding import NOT_UTF8
+from invdsl.io.errors import Findings
+from invdsl.io.sheet import Rows, Sheet
+from invdsl.io.spelling import suggestion
 
 
 def read(

@@ -17,10 +17,10 @@ from invdsl.analysis.replay.books import Books, Breach
 from invdsl.analysis.replay.past import LEFT_OUT, Past
 from invdsl.analysis.replay.reorder_point import ReorderPoint
 from invdsl.analysis.replay.replanning import replan
-from invdsl.data.errors import InputError, listed
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS
-from invdsl.data.spelling import suggestion
+from invdsl.io.errors import InputError, listed
+from invdsl.io.spelling import suggestion
 from invdsl.model.formulation import Formulation
 from invdsl.model.standard import STANDARD
 

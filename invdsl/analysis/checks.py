@@ -2,7 +2,7 @@
 
 from numbers import Integral
 
-from invdsl.data.errors import InputError
+from invdsl.io.errors import InputError
 
 
 def whole(name: str, value: object, least: int) -> int:

@@ -10,10 +10,10 @@ import pandas as pd
 from invdsl.analysis.planned import PlanSource, orders_of
 from invdsl.data.problem import Problem
 from invdsl.methods.assess import assess
-from invdsl.methods.plan import Plan
 from invdsl.methods.solve import solve
 from invdsl.model.formulation import Formulation
 from invdsl.model.standard import build
+from invdsl.plan.plan import Plan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.analysis.shelves import Move
-from invdsl.data.errors import InputError, listed
 from invdsl.data.schema import DIMS
+from invdsl.io.errors import InputError, listed
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from typing import TypeAlias
 import pandas as pd
 
 from invdsl.data.cleaning import clean
-from invdsl.data.errors import Findings, InputError
 from invdsl.data.files import file_readers
 from invdsl.data.orders import read_orders
 from invdsl.data.problem import Problem
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
-from invdsl.data.workbook import SUFFIXES, Workbook
-from invdsl.methods.plan import Plan
+from invdsl.io.errors import Findings, InputError
+from invdsl.io.workbook import SUFFIXES, Workbook
+from invdsl.plan.plan import Plan
 
 PlanSource: TypeAlias = Plan | pd.DataFrame | str | Path
 

@@ -18,8 +18,8 @@ import pandas as pd
 import invdsl
 from invdsl.analysis.pool import Planner, pool
 from invdsl.analysis.variation import varied
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
+from invdsl.io.errors import InputError
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
 from invdsl.model.standard import build

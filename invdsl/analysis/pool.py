@@ -21,14 +21,14 @@ import cloudpickle
 import invdsl
 import invdsl_backends
 from invdsl.analysis.checks import whole
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
-from invdsl.methods.plan import Plan
+from invdsl.io.errors import InputError
 from invdsl.methods.search import cores
 from invdsl.methods.solve import solve
 from invdsl.model.formulation import Formulation
 from invdsl.model.model import Model
 from invdsl.model.standard import configured
+from invdsl.plan.plan import Plan
 from invdsl_backends import Backend, BackendError
 
 CONNECT_SECONDS = 10

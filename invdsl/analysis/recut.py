@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from invdsl.analysis.editing import ITEM_PERIOD
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
 from invdsl.data.settings import Settings
+from invdsl.io.errors import InputError
 
 Tables = dict[str, pd.DataFrame]
 

@@ -15,10 +15,10 @@ from invdsl.analysis.lines import Lines, moves_by_period
 from invdsl.analysis.planned import Planned, PlanSource, read_plan
 from invdsl.analysis.shelves import TOLERANCE, Shelves
 from invdsl.analysis.world import world_of
-from invdsl.data.errors import InputError, listed
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS
 from invdsl.demand.distributions import sample
+from invdsl.io.errors import InputError, listed
 from invdsl.model.standard import STANDARD
 
 BATCH_CELLS = 1_000_000  # numbers in one array of a batch of samples

@@ -9,12 +9,12 @@ import pandas as pd
 
 from invdsl.analysis.editing import demand_table, reloaded, tables_of
 from invdsl.analysis.recut import recut
-from invdsl.data.errors import InputError
 from invdsl.data.limits import MAX_PERIODS
 from invdsl.data.problem import Problem
 from invdsl.data.schema import OWN_DISTRIBUTIONS
-from invdsl.data.spelling import suggestion
 from invdsl.demand.distributions import distribution_names
+from invdsl.io.errors import InputError
+from invdsl.io.spelling import suggestion
 
 _MULTIPLIER = (lambda v: v >= 0, "a multiplier of 0 or more")
 NAMES: dict[str, tuple[Callable[[float], bool], str]] = {

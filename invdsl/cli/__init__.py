@@ -32,7 +32,7 @@ class _Commands(TyperGroup):
 
 
 def _is_expected(error: Exception) -> bool:
-    from invdsl.data.errors import InputError
+    from invdsl.io.errors import InputError
 
     if isinstance(error, InputError):
         return True

@@ -90,7 +90,7 @@ def simulate(
     """Run a plan against sampled demand: service, stock, cost and the chance of overflow."""
     from invdsl.analysis.simulation import simulate as run
     from invdsl.cli.analysis_text import simulation_text
-    from invdsl.data.errors import InputError
+    from invdsl.io.errors import InputError
 
     try:
         chances = [float(part) for part in delay.split(",")]
@@ -134,7 +134,7 @@ def sweep(
     The gap and the time limit apply to each point.
     """
     from invdsl.cli.analysis_text import sweep_text
-    from invdsl.data.errors import InputError
+    from invdsl.io.errors import InputError
     from invdsl.report.sweep import sweep as run
 
     grid: dict[str, Any] = {}
@@ -237,15 +237,15 @@ def _fields(result: object, *names: str) -> dict[str, Any]:
 
 
 def _check(out: Path | None) -> None:
-    from invdsl.report.swap import check_writable
+    from invdsl.plan.swap import check_writable
 
     if out is not None:
         check_writable(out)
 
 
 def _write(out: Path | None, files: Mapping[str, "pd.DataFrame | dict[str, Any]"]) -> None:
-    from invdsl.data.writing import write_csv
-    from invdsl.report.swap import write_files
+    from invdsl.io.writing import write_csv
+    from invdsl.plan.swap import write_files
 
     def write(content: Any, draft: Path) -> None:
         if isinstance(content, dict):

@@ -44,7 +44,7 @@ def check(path: ProblemPath, config: Config = None, plugins: Plugins = None) -> 
     say("Rows: " + ", ".join(f"{name} {len(r):,}" for name, r in problem.rows.items()))
 
     # Only now, so that faulty data is reported without waiting for the model's libraries.
-    from invdsl.methods.obstacles import obstacles
+    from invdsl.methods.infeasibility.obstacles import obstacles
     from invdsl.model.standard import build
 
     if found := obstacles(build(problem, formulation)):
@@ -65,10 +65,10 @@ def estimate(
     ] = False,
 ) -> None:
     """Write the demand table that the sales history gives, to review or to edit."""
-    from invdsl.data.errors import Findings, InputError
-    from invdsl.data.writing import write_csv, write_workbook
     from invdsl.demand import distribution_names
     from invdsl.demand.estimation import estimate_from
+    from invdsl.io.errors import Findings, InputError
+    from invdsl.io.writing import write_csv, write_workbook
 
     problem, _ = load(path, config, None)
     result = estimate_from(problem.rows, problem.settings, Findings())

@@ -17,7 +17,7 @@ def describe(
     plugins: Plugins = None,
 ) -> None:
     """List the model's blocks, with their parameters, variables and rules."""
-    from invdsl.data.errors import InputError
+    from invdsl.io.errors import InputError
     from invdsl.model.standard import build
 
     if path is None and config is not None:
@@ -46,9 +46,9 @@ def export(
     plugins: Plugins = None,
 ) -> None:
     """Write the model as an LP or MPS file, for any solver."""
-    from invdsl.data.errors import InputError
+    from invdsl.io.errors import InputError
     from invdsl.model.standard import build
-    from invdsl.report.swap import check_writable, write_files
+    from invdsl.plan.swap import check_writable, write_files
 
     if file.suffix not in (".lp", ".mps"):
         raise InputError(f"cannot export to {file}: the name must end in .lp or .mps")

@@ -85,9 +85,9 @@ def load(
 def _blocks_wanted(path: Path, config: Path | None) -> "ModelSettings":
     """[model] add and without, which decide the columns to read. `read` reports their faults."""
     from invdsl.data.config import read_toml
-    from invdsl.data.errors import Findings, InputError
     from invdsl.data.files import Source
     from invdsl.data.settings import Settings, layered
+    from invdsl.io.errors import Findings, InputError
 
     layers = [Source(path, Findings()).settings(), read_toml(config) if config else {}]
     model = layered(layers).get("model")

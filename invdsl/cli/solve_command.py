@@ -50,8 +50,8 @@ def solve(
     from invdsl.cli.progress import live_progress
     from invdsl.cli.summary import summary
     from invdsl.methods.solve import solve as run
+    from invdsl.plan.swap import uninterrupted
     from invdsl.report.digest import cumulative_saving
-    from invdsl.report.swap import uninterrupted
     from invdsl.report.writing import report_of, store, superseded
 
     began, loaded = context.obj, time.monotonic()
@@ -97,10 +97,10 @@ def solve(
 
 def _check_out(out: Path, problem: Path) -> None:
     """Refuse, before any work, a place that cannot be written or that belongs to the problem."""
-    from invdsl.data.errors import InputError
     from invdsl.data.schema import TABLES
-    from invdsl.data.spelling import fold
-    from invdsl.report.swap import check_writable
+    from invdsl.io.errors import InputError
+    from invdsl.io.spelling import fold
+    from invdsl.plan.swap import check_writable
     from invdsl.report.writing import is_workbook
 
     def same(first: Path, second: Path) -> bool:

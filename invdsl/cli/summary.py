@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from invdsl.cli.terminal import aligned
-from invdsl.methods.plan import Plan
+from invdsl.plan.plan import Plan
 from invdsl.report import digest
 from invdsl.report.wording import count, gap, money, number, percent, words
 

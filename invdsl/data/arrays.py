@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.errors import Findings, listed
 from invdsl.data.labels import Axes
 from invdsl.data.schema import DIMS, KEYED, Table
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Rows
+from invdsl.io.errors import Findings, listed
+from invdsl.io.sheet import Rows
 
 Arrays = dict[str, tuple[tuple[str, ...], np.ndarray]]
 _IN_PERIODS = ("lead_time", "payment_term")

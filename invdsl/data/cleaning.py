@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.cells import Cells, parse_labels, text_of
-from invdsl.data.dates import parse_dates
-from invdsl.data.errors import Findings, listed
 from invdsl.data.headers import arrange
 from invdsl.data.limits import MAX_FAULTS, MAX_NUMBER
-from invdsl.data.numbers import parse_numbers, plain_numbers
 from invdsl.data.periods import parse_periods
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Rows, Sheet
-from invdsl.data.spelling import fold
+from invdsl.io.cells import Cells, parse_labels, text_of
+from invdsl.io.dates import parse_dates
+from invdsl.io.errors import Findings, listed
+from invdsl.io.numbers import parse_numbers, plain_numbers
+from invdsl.io.sheet import Rows, Sheet
+from invdsl.io.spelling import fold
 
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 

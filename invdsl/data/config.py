@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from invdsl.data.cells import text_of
-from invdsl.data.dates import read_date
-from invdsl.data.decoding import decode
-from invdsl.data.errors import Findings, InputError
 from invdsl.data.settings import merged, section_keys
-from invdsl.data.spelling import fold
+from invdsl.io.cells import text_of
+from invdsl.io.dates import read_date
+from invdsl.io.decoding import decode
+from invdsl.io.errors import Findings, InputError
+from invdsl.io.spelling import fold
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from invdsl.data.config import read_toml, settings_in
-from invdsl.data.csvfile import parse_csv
-from invdsl.data.decoding import decode
-from invdsl.data.errors import Findings, InputError
 from invdsl.data.limits import check_file_size
 from invdsl.data.schema import TABLES, Table
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Sheet
-from invdsl.data.spelling import closest, fold
-from invdsl.data.workbook import SUFFIXES, Workbook
+from invdsl.io.csvfile import parse_csv
+from invdsl.io.decoding import decode
+from invdsl.io.errors import Findings, InputError
+from invdsl.io.sheet import Sheet
+from invdsl.io.spelling import closest, fold
+from invdsl.io.workbook import SUFFIXES, Workbook
 
 CONFIG = "invdsl.toml"
 GUIDE = "guide"

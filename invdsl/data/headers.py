@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from invdsl.data.cells import Cells, text_of
-from invdsl.data.dates import read_date
-from invdsl.data.errors import Findings, listed
-from invdsl.data.numbers import CURRENCY
 from invdsl.data.periods import names_a_period
 from invdsl.data.schema import KEYED, TABLES, Column, Table
-from invdsl.data.sheet import Rows, Sheet
-from invdsl.data.spelling import closest, fold
+from invdsl.io.cells import Cells, text_of
+from invdsl.io.dates import read_date
+from invdsl.io.errors import Findings, listed
+from invdsl.io.numbers import CURRENCY
+from invdsl.io.sheet import Rows, Sheet
+from invdsl.io.spelling import closest, fold
 
 IGNORE = "ignore"
 HEADER_ROWS = 50

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from invdsl.data.errors import SHOWN_PER_COLUMN, Findings, listed
 from invdsl.data.limits import MAX_ORDER_CELLS, MAX_STOCK_CELLS
 from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Rows
-from invdsl.data.spelling import slips, suggestion
+from invdsl.io.errors import SHOWN_PER_COLUMN, Findings, listed
+from invdsl.io.sheet import Rows
+from invdsl.io.spelling import slips, suggestion
 
 _DIM_OF = {"origin": "warehouse", "destination": "warehouse"}
 

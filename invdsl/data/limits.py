@@ -1,6 +1,6 @@
 """Size limits. They lie well above real use, and are checked before memory is spent."""
 
-from invdsl.data.errors import InputError
+from invdsl.io.errors import InputError
 
 MAX_PERIODS = 1_000
 MAX_ORDER_CELLS = 250_000_000  # suppliers x warehouses x products x periods

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from invdsl.data.cleaning import clean
-from invdsl.data.errors import Findings, InputError
 from invdsl.data.files import file_readers
 from invdsl.data.labels import Axes, report_unknown
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS, Column, Table
-from invdsl.data.sheet import Rows, Sheet
+from invdsl.io.errors import Findings, InputError
+from invdsl.io.sheet import Rows, Sheet
 
 _LABELS = DIMS[:3]
 _TIMES = ("arrival_date", "order_date", "arrival_period", "order_period", "period")

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.cells import Cells, text_of
-from invdsl.data.dates import parse_dates, read_date
-from invdsl.data.numbers import plain_numbers, plain_text
 from invdsl.data.schema import DateRule
+from invdsl.io.cells import Cells, text_of
+from invdsl.io.dates import parse_dates, read_date
+from invdsl.io.numbers import plain_numbers, plain_text
 
 _NUMBERED = re.compile(
     r"(?:(?:period|week|month|day|wk|[ptwm])[ _.#]*)?([-+]?\d+(?:\.\d+)?|[-+]?\d+,0\d?)",

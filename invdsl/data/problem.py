@@ -10,7 +10,7 @@ import xarray as xr
 from invdsl.data.calendar import Calendar
 from invdsl.data.schema import Parameter, built_in
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Rows, Sheet
+from invdsl.io.sheet import Rows, Sheet
 
 Loader = Callable[
     [Mapping[str, Sheet], Settings, tuple[Parameter, ...], tuple[str, ...]], "Problem"

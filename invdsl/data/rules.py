@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from invdsl.data.errors import Findings
 from invdsl.data.schema import OWN_DISTRIBUTIONS
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Rows
+from invdsl.io.errors import Findings
+from invdsl.io.sheet import Rows
 
 
 def check_presence(present: set[str], settings: Settings, findings: Findings) -> None:

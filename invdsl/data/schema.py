@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from invdsl.data.errors import InputError
 from invdsl.data.limits import MAX_PERIODS
-from invdsl.data.spelling import fold, suggestion
+from invdsl.io.errors import InputError
+from invdsl.io.spelling import fold, suggestion
 
 DIMS = ("supplier", "warehouse", "product", "period")
 INF = math.inf

@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from invdsl.data.errors import Fault, InputError
 from invdsl.data.limits import MAX_PERIODS
-from invdsl.data.spelling import closest
+from invdsl.io.errors import Fault, InputError
+from invdsl.io.spelling import closest
 
 _WRITTEN = re.compile(r"(0,\d+|\d+,\d\d?|\d+(?:\.\d+)?)\s*(%)?", re.ASCII)
 

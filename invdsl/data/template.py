@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from invdsl.data.errors import InputError, listed
 from invdsl.data.files import CONFIG, GUIDE
 from invdsl.data.problem import Problem
 from invdsl.data.schema import OWN_DISTRIBUTIONS, Column, Parameter, Table, built_in, schema_with
 from invdsl.data.settings import Settings
-from invdsl.data.workbook import SUFFIXES
-from invdsl.data.writing import write_csv, write_workbook
+from invdsl.io.errors import InputError, listed
+from invdsl.io.workbook import SUFFIXES
+from invdsl.io.writing import write_csv, write_workbook
 
 README = "README.md"
 _INTRODUCTION = (

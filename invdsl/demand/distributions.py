@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.data.errors import Findings
 from invdsl.data.problem import Problem
 from invdsl.data.schema import OWN_DISTRIBUTIONS
 from invdsl.demand.empirical import Empirical
 from invdsl.demand.estimation import estimate_from, on_grid
 from invdsl.demand.families import Counts, Family, Normal
 from invdsl.demand.own import Own, own_cells
+from invdsl.io.errors import Findings
 
 NORMAL_SPREAD = 1 / 3  # std / mean up to which a normal curve stays clear of zero
 POISSON_DISPERSION = 1.1  # variance / mean up to which the excess is taken for noise

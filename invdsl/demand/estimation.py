@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.errors import Findings, InputError, listed
 from invdsl.data.limits import MAX_STOCK_CELLS
 from invdsl.data.problem import Problem
 from invdsl.data.settings import Settings
-from invdsl.data.sheet import Rows
 from invdsl.demand.history import STEP_DAYS, History, history_of
+from invdsl.io.errors import Findings, InputError, listed
+from invdsl.io.sheet import Rows
 
 FEWEST_TOTALS = 4
 STALE_DAYS = 62

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from invdsl.data.calendar import MONTH_DAYS
-from invdsl.data.errors import Fault, Findings, InputError, listed
 from invdsl.data.labels import labels_in
 from invdsl.data.limits import MAX_HISTORY_CELLS
 from invdsl.data.settings import HistorySettings
-from invdsl.data.sheet import Rows
+from invdsl.io.errors import Fault, Findings, InputError, listed
+from invdsl.io.sheet import Rows
 
 STEP_DAYS = {"day": 1.0, "week": 7.0, "month": MONTH_DAYS}
 ONLY_WAREHOUSE = "Main"

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.data.errors import Findings
 from invdsl.data.labels import Axes
 from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
-from invdsl.data.sheet import Rows
 from invdsl.demand.lattice import Convolved, Grid, step_for
+from invdsl.io.errors import Findings
+from invdsl.io.sheet import Rows
 
 ITEM_DIMS = DIMS[1:]
 TAIL = 1e-6

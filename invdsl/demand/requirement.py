@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
 from invdsl.demand.distributions import by_item, groups_of
+from invdsl.io.errors import InputError
 
 
 def requirement(problem: Problem, service: str | None = None) -> xr.DataArray:

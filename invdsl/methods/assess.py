@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 import invdsl_backends
-from invdsl.methods import elastic, tables
-from invdsl.methods.elastic import DEMAND, SAFETY
+from invdsl.methods.infeasibility import elastic
+from invdsl.methods.infeasibility.elastic import DEMAND, SAFETY
 from invdsl.methods.search import Session
 from invdsl.methods.starts import locate
 from invdsl.model import building
@@ -19,6 +19,7 @@ from invdsl.model.flows import Flows
 from invdsl.model.formulation import Block, Formulation, ModelError
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import LINE, Model
+from invdsl.plan import tables
 from invdsl_backends import Options
 from invdsl_backends.runner import Runner
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from invdsl.methods.plan import relative_gap
 from invdsl.model.flows import Flows
+from invdsl.plan.plan import relative_gap
 from invdsl_backends import Backend, Monitor, Options, Program, Solution
 from invdsl_backends.runner import Runner
 

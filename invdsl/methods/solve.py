@@ -16,22 +16,23 @@ import numpy as np
 import pandas as pd
 
 import invdsl_backends
-from invdsl.data.errors import InputError
 from invdsl.data.orders import read_orders
 from invdsl.data.problem import Problem
 from invdsl.data.settings import Settings
-from invdsl.methods import dispatch, starts, tables
-from invdsl.methods.best_effort import least_short
-from invdsl.methods.diagnosis import explain
-from invdsl.methods.elastic import place, with_catch_up
-from invdsl.methods.obstacles import obstacles
-from invdsl.methods.plan import Plan, Status
+from invdsl.io.errors import InputError
+from invdsl.methods import dispatch, starts
+from invdsl.methods.infeasibility.best_effort import least_short
+from invdsl.methods.infeasibility.diagnosis import explain
+from invdsl.methods.infeasibility.elastic import place, with_catch_up
+from invdsl.methods.infeasibility.obstacles import obstacles
 from invdsl.methods.search import Progress, Search, Session, UnboundedError, cores
 from invdsl.model.flows import Flows
 from invdsl.model.formulation import Formulation, ModelError
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
 from invdsl.model.standard import build
+from invdsl.plan import tables
+from invdsl.plan.plan import Plan, Status
 from invdsl_backends import Backend, BackendError, Options
 from invdsl_backends.runner import Runner
 

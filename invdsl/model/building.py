@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from linopy.config import LinopySemanticsWarning
 
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
+from invdsl.io.errors import InputError
 from invdsl.model import caps, rows
 from invdsl.model.flows import Flows
 from invdsl.model.formulation import Formulation, ModelError

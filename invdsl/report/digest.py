@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
 from invdsl.demand.requirement import requirement
-from invdsl.methods.plan import Plan
+from invdsl.io.errors import InputError
+from invdsl.plan.plan import Plan
 from invdsl.report import wording
 
 ORDER = ["order_period", "supplier", "warehouse", "arrival_period"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from invdsl.methods.plan import Plan
+from invdsl.plan.plan import Plan
 from invdsl.report import digest, plan_charts, wording
 from invdsl.report.page import render
 

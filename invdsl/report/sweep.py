@@ -12,11 +12,11 @@ import pandas as pd
 from invdsl.analysis.points import Points
 from invdsl.analysis.pool import Planner
 from invdsl.analysis.variation import checked, notes_on
-from invdsl.data.errors import InputError
 from invdsl.data.problem import Problem
-from invdsl.data.writing import write_csv
+from invdsl.io.errors import InputError
+from invdsl.io.writing import write_csv
 from invdsl.model.formulation import Formulation
-from invdsl.report.swap import check_writable, write_files
+from invdsl.plan.swap import check_writable, write_files
 from invdsl.report.sweep_page import TITLE, sweep_page
 
 JOURNAL = ".points.jsonl"

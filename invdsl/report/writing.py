@@ -8,12 +8,12 @@ import time
 from functools import partial
 from pathlib import Path
 
-from invdsl.data.errors import InputError
-from invdsl.data.workbook import Workbook
-from invdsl.data.writing import write_csv, write_workbook
-from invdsl.methods.plan import Plan
-from invdsl.report.summary import SUMMARY, Summary, as_sheet, read_summary, stems, summary_of
-from invdsl.report.swap import Writer, write_files
+from invdsl.io.errors import InputError
+from invdsl.io.workbook import Workbook
+from invdsl.io.writing import write_csv, write_workbook
+from invdsl.plan.plan import Plan
+from invdsl.plan.summary import SUMMARY, Summary, as_sheet, read_summary, stems, summary_of
+from invdsl.plan.swap import Writer, write_files
 
 
 def write(plan: Plan, path: str | Path, *, report: bool = True) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 import invdsl
 from invdsl.data.orders import read_orders
-from invdsl.data.writing import write_csv, write_workbook
+from invdsl.io.writing import write_csv, write_workbook
 
 LABELS = ["=1+1", "+x", "-5", "@a", "'=b", "'c", "007", "1E5", "NA", 'a "b", c;d', "x\ny", "é<r>&"]
 LABELS += ['="9"', "_x0041_", "a\x01b"]

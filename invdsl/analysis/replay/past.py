@@ -14,10 +14,10 @@ from invdsl.analysis.checks import whole
 from invdsl.analysis.editing import ITEM_PERIOD, reloaded, tables_of
 from invdsl.analysis.world import world_of
 from invdsl.data.calendar import Calendar
-from invdsl.data.errors import Findings, InputError
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
 from invdsl.demand.estimation import FEWEST_TOTALS, estimate_from, sales_history
+from invdsl.io.errors import Findings, InputError
 
 ITEM = ITEM_PERIOD[:2]
 MOST_BY_DEFAULT = 52

@@ -7,11 +7,11 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from invdsl.data.cells import text_of, unguarded
-from invdsl.data.errors import InputError
-from invdsl.data.workbook import Workbook
-from invdsl.methods.plan import Plan, Status
-from invdsl.report.summary import FIGURES, LISTS, read_summary, stems
+from invdsl.io.cells import text_of, unguarded
+from invdsl.io.errors import InputError
+from invdsl.io.workbook import Workbook
+from invdsl.plan.plan import Plan, Status
+from invdsl.plan.summary import FIGURES, LISTS, read_summary, stems
 
 
 def read_plan(path: str | Path) -> Plan:

@@ -10,11 +10,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from invdsl.data.errors import InputError
 from invdsl.data.headers import HEADER_ROWS, find_header
 from invdsl.data.limits import check_file_size, check_sheet_size
 from invdsl.data.schema import Table
-from invdsl.data.sheet import Sheet
+from invdsl.io.errors import InputError
+from invdsl.io.sheet import Sheet
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FAR_RIGHT = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')

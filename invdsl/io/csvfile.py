@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invdsl.data.cells import text_of, unguarded
-from invdsl.data.errors import Fault, InputError
 from invdsl.data.headers import HEADER_ROWS, find_header
 from invdsl.data.limits import MAX_FAULTS, check_sheet_size
 from invdsl.data.schema import Table
-from invdsl.data.sheet import Sheet
+from invdsl.io.cells import text_of, unguarded
+from invdsl.io.errors import Fault, InputError
+from invdsl.io.sheet import Sheet
 
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from invdsl import __version__
-from invdsl.data.errors import InputError
-from invdsl.data.workbook import Workbook
-from invdsl.methods.plan import Plan
+from invdsl.io.errors import InputError
+from invdsl.io.workbook import Workbook
+from invdsl.plan.plan import Plan
 
 FORMAT_VERSION = 1
 SUMMARY = "summary"

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from invdsl.data.errors import InputError
+from invdsl.io.errors import InputError
 
 Writer = Callable[[Path], object]
 

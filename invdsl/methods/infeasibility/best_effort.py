@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from invdsl.methods import dispatch, elastic
-from invdsl.methods.elastic import DEMAND, SAFETY
+from invdsl.methods import dispatch
+from invdsl.methods.infeasibility import elastic
+from invdsl.methods.infeasibility.elastic import DEMAND, SAFETY
 from invdsl.methods.search import Search, Session
 from invdsl.model.flows import Flows
 from invdsl_backends import Program

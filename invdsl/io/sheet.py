@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invdsl.data.cells import Cells, text_of
+from invdsl.io.cells import Cells, text_of
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from invdsl.data.cells import Cells, text_of
 from invdsl.data.schema import Column
-from invdsl.data.sheet import Rows
+from invdsl.io.cells import Cells, text_of
+from invdsl.io.sheet import Rows
 
 CURRENCY = (
     r"(?:[A-Z]{0,3}\$|[£¥€\u0e3f\u20a0-\u20bf]|kr\.?|zł|Kč|Fr\.|Rs\.?|USD|EUR|GBP|CHF|JPY|CNY|INR"

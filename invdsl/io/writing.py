@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invdsl.data.cells import guarded
-from invdsl.data.errors import InputError
-from invdsl.data.xlsx import write_xlsx
+from invdsl.io.cells import guarded
+from invdsl.io.errors import InputError
+from invdsl.io.xlsx import write_xlsx
 
 SHEET_ROWS = 1_048_576
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invdsl.methods.elastic import amount
+from invdsl.methods.infeasibility.elastic import amount
 from invdsl.model.blocks import core
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from invdsl.data.cells import Cells, text_of
-from invdsl.data.spelling import fold
+from invdsl.io.cells import Cells, text_of
+from invdsl.io.spelling import fold
 
 _MONTHS = (
     "january januar janvier enero janeiro gennaio januari",

@@ -1,0 +1,1 @@
+"""Bytes to cells and back: CSV, workbooks, numbers and dates. Knows nothing of inventory."""

@@ -1,0 +1,1 @@
+"""What to say, and what to do, when no plan keeps every rule."""

@@ -1,0 +1,1 @@
+"""A plan: its tables, and how it is stored and read again."""
