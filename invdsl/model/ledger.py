@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import linopy
@@ -10,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.model.formulation import Block, ModelError
+from invdsl.model.mistakes import explain, line_in
 from invdsl.model.terms import Terms
 
 
@@ -37,11 +40,23 @@ class Ledger:
     allowance: np.ndarray | float = 0.0
     contributions: dict[str, list[Terms]] = field(default_factory=dict)
     readers: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # sentences for the plan's warnings
 
     @property
     def used(self) -> list[str]:
         """The blocks that ran."""
         return [name for name, (_, ran) in self.blocks.items() if ran]
+
+    @contextlib.contextmanager
+    def blamed_on(self, name: str, data: xr.Dataset) -> Iterator[None]:
+        """Run as that block, and turn any error into a ModelError that names it."""
+        self.block = name
+        try:
+            yield
+        except Exception as error:
+            code = getattr(self.blocks[name][0].rule, "__code__", None)
+            line = line_in(error, code and code.co_filename)
+            raise ModelError(f"block {name!r}: {explain(error, data)}{line}") from error
 
     def add_rule(self, name: str, record: RuleRecord, model: linopy.Model) -> None:
         if not isinstance(name, str):
