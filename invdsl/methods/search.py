@@ -103,6 +103,9 @@ class Search(Monitor):
         self.objective, self.bound = math.inf, -math.inf
         self.hint: np.ndarray | None = None  # an earlier plan, which may no longer be feasible
         self.infeasible = False
+        # A relaxation's multiplier for each row: the change in cost as the row's limit rises by 1.
+        self.row_prices: np.ndarray | None = None
+        self._lock = threading.Lock()
 
     @property
     def closed(self) -> bool:
@@ -126,8 +129,11 @@ class Search(Monitor):
         checked = next((v for v in self._cleaned(values) if self.matrix.admits(v)), None)
         if checked is None:
             return False
-        if (objective := self.program.objective(checked)) < self.objective:
-            self.values, self.objective = checked, objective
+        objective = self.program.objective(checked)
+        with self._lock:
+            if better := objective < self.objective:
+                self.objective, self.values = objective, checked
+        if better:
             self._show()
         return True
 
@@ -137,19 +143,23 @@ class Search(Monitor):
         values = (
             np.where(self.program.integer | (abs(values - nearest) < 1e-7), nearest, values) + 0.0
         )
-        tidy, orders = values.copy(), self.flows.orders
-        tidy[orders] = self.flows.point(values[self.flows.lines])[orders]
-        if self.program.objective(tidy) <= self.program.objective(values):
-            yield from (tidy, values)
-        else:
-            yield from (values, tidy)
+        orders = self.flows.orders
+        used = self.flows.point(values[self.flows.lines])[orders]
+        if np.array_equal(used, values[orders]):
+            return [values]
+        tidy = values.copy()
+        tidy[orders] = used
+        cheaper = self.program.cost[orders] @ (used - values[orders]) <= 0
+        return [tidy, values] if cheaper else [values, tidy]
 
     def found(self, values: np.ndarray) -> None:
         self.offer(values[: len(self.program.cost)])
 
     def proved(self, bound: float) -> None:
-        if bound > self.bound:
-            self.bound = bound
+        with self._lock:
+            if better := bound > self.bound:
+                self.bound = bound
+        if better:
             self._show()
 
     def should_stop(self) -> bool:
