@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from invdsl.cli.options import Config, Plugins, ProblemPath, formulation_from, load
+from invdsl.cli.options import Config, Plugins, Preset, ProblemPath, Today, formulation_from, load
 from invdsl.cli.terminal import say
 
 
@@ -15,6 +15,8 @@ def describe(
     ] = None,
     config: Config = None,
     plugins: Plugins = None,
+    preset: Preset = None,
+    today: Today = None,
 ) -> None:
     """List the model's blocks, with their parameters, variables and rules."""
     from invdsl.io.errors import InputError
@@ -22,7 +24,8 @@ def describe(
 
     if path is None and config is not None:
         raise InputError("--config needs a PROBLEM whose settings it can override")
-    table = (build(*load(path, config, plugins)) if path else formulation_from(plugins)).describe()
+    model = build(*load(path, config, plugins, preset, today)) if path else None
+    table = (model or formulation_from(plugins)).describe()
     width = table["block"].str.len().max() + 2
     unused = []
     for block in table.to_dict("records"):
@@ -44,6 +47,8 @@ def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A name ending in .lp or .mps.")],
     config: Config = None,
     plugins: Plugins = None,
+    preset: Preset = None,
+    today: Today = None,
 ) -> None:
     """Write the model as an LP or MPS file, for any solver."""
     from invdsl.io.errors import InputError
@@ -53,5 +58,5 @@ def export(
     if file.suffix not in (".lp", ".mps"):
         raise InputError(f"cannot export to {file}: the name must end in .lp or .mps")
     check_writable(file.parent)
-    write_files({file: build(*load(path, config, plugins)).export})
+    write_files({file: build(*load(path, config, plugins, preset, today)).export})
     say(f"Wrote {file}.")

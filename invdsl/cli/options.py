@@ -1,8 +1,9 @@
 """The arguments and options that commands share, and loading a problem from them."""
 
+import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,6 +27,20 @@ Plugins = Annotated[
 Config = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE", help="A TOML file that overrides the settings."),
+]
+Preset = Annotated[
+    str | None,
+    typer.Option(
+        "--preset",
+        metavar="NAME",
+        help="shop reads exports as they are and always gives a plan; paper is strict.",
+    ),
+]
+Today = Annotated[
+    str | None,
+    typer.Option(
+        "--today", metavar="DATE", help="The day to plan from, such as 2027-01-04 (default: today)."
+    ),
 ]
 
 # These override [solver], which also holds their defaults and checks their values.
@@ -64,7 +79,11 @@ def formulation_from(plugins: Sequence[Path] | None, named: Sequence[str] = ()) 
 
 
 def load(
-    path: Path, config: Path | None, plugins: Sequence[Path] | None
+    path: Path,
+    config: Path | None,
+    plugins: Sequence[Path] | None,
+    preset: str | None = None,
+    today: str | None = None,
 ) -> tuple["Problem", "Formulation"]:
     """The problem with its plugins' parameters, and its formulation. Prints the warnings."""
     from invdsl.loading import read
@@ -76,10 +95,21 @@ def load(
         formulation = formulation_from(plugins, wanted.add)
         removed = [name for name in wanted.without if name in formulation]
         parameters = formulation.without(*removed).parameters
-    problem = read(path, config=config, parameters=parameters)
+    given: dict[str, Any] = {"preset": preset, "today": today and _day(today)}
+    given = {name: value for name, value in given.items() if value is not None}
+    problem = read(path, config=config, parameters=parameters, **given)
     for warning in problem.warnings:
         complain(f"Warning: {warning}")
     return problem, formulation or formulation_from(None)
+
+
+def _day(text: str) -> dt.date:
+    from invdsl.io.errors import InputError
+
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--today should be a date such as 2027-01-04, not {text!r}") from None
 
 
 def _blocks_wanted(path: Path, config: Path | None) -> "ModelSettings":

@@ -41,6 +41,8 @@ def solve(
             "--best-effort", help="If no plan meets all demand, miss as little as can be."
         ),
     ] = False,
+    preset: options.Preset = None,
+    today: options.Today = None,
 ) -> None:
     """Plan the orders, and write them with a report.
 
@@ -56,7 +58,7 @@ def solve(
 
     began, loaded = context.obj, time.monotonic()
     _check_out(out, path)
-    problem, formulation = options.load(path, config, plugins)
+    problem, formulation = options.load(path, config, plugins, preset, today)
     flags = {"name": solver, "method": method, "gap": gap, "time_limit": time_limit}
     flags |= {"threads": threads, "seed": seed}
     problem = problem.with_settings(solver={k: v for k, v in flags.items() if v is not None})

@@ -30,6 +30,10 @@ class Plan:
     `bound` holds for the whole problem. `floor` is the net requirement at the lowest prices.
     `tables` has every table by name, with those that blocks report. `explanation` says why there
     is no plan, and `notes` what else the reader should know.
+
+    `condition` is empty, unless the bound rests on an assumption: then it names that and its cure.
+    `expected_fill_rate` and `expected_cost` are those of carrying the plan out unchanged.
+    `shadow_prices` has, by rule, what one more unit of each of its limits saves.
     """
 
     status: Status
@@ -46,6 +50,10 @@ class Plan:
     explanation: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     interrupted: bool = False
+    condition: str = ""
+    expected_fill_rate: float | None = None
+    expected_cost: float | None = None
+    shadow_prices: dict[str, xr.DataArray] = field(default_factory=dict)
     _variables: dict[str, tuple[Family, np.ndarray]] = field(default_factory=dict)
 
     @property
@@ -81,6 +89,11 @@ class Plan:
     def storage(self) -> pd.DataFrame | None:
         """Stored volume against capacity, by warehouse and period."""
         return self.tables.get("storage")
+
+    @property
+    def shortfalls(self) -> pd.DataFrame | None:
+        """Demand and safety stock that the plan does not cover, with the cause."""
+        return self.tables.get("shortfalls")
 
     @cached_property
     def dataset(self) -> xr.Dataset | None:
