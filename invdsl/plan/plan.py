@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -53,7 +54,7 @@ class Plan:
     condition: str = ""
     expected_fill_rate: float | None = None
     expected_cost: float | None = None
-    shadow_prices: dict[str, xr.DataArray] = field(default_factory=dict)
+    shadow_prices: Mapping[str, xr.DataArray] = field(default_factory=dict)
     _variables: dict[str, tuple[Family, np.ndarray]] = field(default_factory=dict)
 
     @property
