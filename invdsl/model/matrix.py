@@ -48,7 +48,8 @@ class Family:
 class Matrix:
     """What the solvers see. It is read from linopy, so it holds whatever any block put there."""
 
-    def __init__(self, model: linopy.Model) -> None:
+    def __init__(self, model: Any) -> None:
+        model = getattr(model, "linopy", model)
         _refuse_nonlinear(model)
         self.columns: dict[str, Family] = {}
         self.rows: dict[str, Family] = {}
@@ -60,6 +61,10 @@ class Matrix:
         columns, factors = self.position(objective.vars.values), objective.coeffs.values
         cost = np.bincount(columns[columns >= 0], factors[columns >= 0], len(lower)).astype(float)
         self.program = Program(cost, matrix, row_lower, row_upper, lower, upper, integer)
+        x, b = self.columns["x"], self.columns["b"]
+        supplier, warehouse, _, period = x.index()
+        cells = np.ravel_multi_index((supplier, warehouse, period), b.shape)
+        self.line_order = np.searchsorted(b.cells, cells).astype(np.int32)
 
     def _read_variables(self, model: linopy.Model) -> list[np.ndarray]:
         parts, count = [], 0

@@ -322,3 +322,13 @@ def line_terms(model: Model) -> Terms:
 def total_terms(model: Model, name: Total) -> Terms:
     """A total of the finished model, to be evaluated at a solution. Values are by line."""
     return model._total(name)
+
+
+def add_rows(model: Model, name: str, terms: Terms, where: xr.DataArray | None = None) -> None:
+    """Add terms <= 0 for each cell that has a term."""
+    rows.add(model.linopy, name, terms.expression(model.linopy) <= 0, where, model._exists, True)
+
+
+def line_periods(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """For each live x, the periods in which its order is placed and paid."""
+    return model._x.pick(model.data.placed_in), model._x.pick(model.data.paid_in)
