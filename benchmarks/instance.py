@@ -4,14 +4,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import tomli_w
 
 import invdsl
-from benchmarks.blocks import supplier_share
+from benchmarks.blocks import OWN
 from invdsl.data.schema import TABLES
 from invdsl.data.settings import merged
 from invdsl.io.writing import write_csv
+
+
+def labels(prefix: str, count: int) -> np.ndarray:
+    """Names that sort in the order of their numbers."""
+    return np.array([f"{prefix}{n:0{len(str(count))}}" for n in range(1, count + 1)], object)
 
 
 @dataclass(frozen=True)
@@ -21,21 +27,22 @@ class Instance:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        problem = invdsl.read(path, parameters=supplier_share.parameters)
+        problem = invdsl.read(path, parameters=invdsl.Formulation(OWN.values()).parameters)
         # The tables are written back in clean form, so the hints on how to read them go.
         settings = problem.settings.model_dump(exclude_defaults=True, exclude={"columns", "input"})
         return cls(problem.tables, settings)
 
     @property
-    def needs_plugin(self) -> bool:
-        return supplier_share.name in self.settings.get("model", {}).get("add", ())
+    def blocks(self) -> list[invdsl.Block]:
+        """The blocks of benchmarks/blocks.py that the settings ask for."""
+        return [OWN[name] for name in self.settings.get("model", {}).get("add", ()) if name in OWN]
 
     @property
     def formulation(self) -> invdsl.Formulation:
-        return invdsl.STANDARD.add(supplier_share) if self.needs_plugin else invdsl.STANDARD
+        return invdsl.STANDARD.add(*self.blocks)
 
     def problem(self) -> invdsl.Problem:
-        parameters = supplier_share.parameters if self.needs_plugin else ()
+        parameters = self.formulation.parameters
         return invdsl.from_frames(self.tables, settings=self.settings, parameters=parameters)
 
     def with_tables(self, **tables: pd.DataFrame | None) -> Self:
@@ -48,6 +55,9 @@ class Instance:
 
     def with_settings(self, **sections: dict[str, Any]) -> Self:
         return type(self)(self.tables, merged(self.settings, sections))
+
+    def with_block(self, name: str) -> Self:
+        return self.with_settings(model={"add": [*self.settings.get("model", {}).get("add", ()), name]})
 
     def write(self, folder: Path) -> None:
         """Write the folder, unless it holds other tables, which would change the problem."""

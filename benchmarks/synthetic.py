@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.instance import Instance
+from benchmarks.instance import Instance, labels
 from benchmarks.witness import witness
 
 
@@ -55,20 +55,16 @@ def synthetic(
     return _limited(_unlimited(shape, random, min(longest_lead, shape.periods)), REGIMES[regime])
 
 
-def _names(prefix: str, count: int) -> np.ndarray:
-    return np.array([f"{prefix}{n:0{len(str(count))}}" for n in range(1, count + 1)], object)
-
-
 def _unlimited(size: Size, random: np.random.Generator, longest_lead: int) -> Instance:
     def spread(width: float, *shape: int) -> np.ndarray:
         return random.uniform(1 - width, 1 + width, shape)
 
-    products = pd.DataFrame({"product": _names("P", size.products)})
+    products = pd.DataFrame({"product": labels("P", size.products)})
     products["volume"] = (0.01 * np.exp(random.normal(0, 0.6, size.products))).round(4)
     worth = 25 * np.exp(random.normal(0, 0.8, size.products))
     popularity = 5 * np.exp(random.normal(0, 0.8, size.products))
-    warehouses = pd.DataFrame({"warehouse": _names("W", size.warehouses)})
-    suppliers = pd.DataFrame({"supplier": _names("S", size.suppliers)})
+    warehouses = pd.DataFrame({"warehouse": labels("W", size.warehouses)})
+    suppliers = pd.DataFrame({"supplier": labels("S", size.suppliers)})
     lead = np.minimum(random.choice([0, 1, 1, 1, 2], size.suppliers), longest_lead)
     suppliers["lead_time"], suppliers["payment_term"] = lead, random.integers(4, size=len(lead))
 

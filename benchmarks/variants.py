@@ -1,7 +1,8 @@
 """Harder shapes and optional rules, to lay over any problem with a demand table.
 
-Each leaves a feasible standard problem feasible: where it has to, it raises the budget, capacity
-and maximum order value to what a witness plan needs. Limits on an order's units are not looked at.
+All but `short_budget` leave a feasible standard problem feasible: where they have to, they raise
+the budget, capacity and maximum order value to what a witness plan needs. Limits on an order's
+units are not looked at.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,8 @@ import pandas as pd
 from numpy.random import Generator
 
 import invdsl
+from benchmarks import extensions
+from benchmarks.blocks import OWN
 from benchmarks.instance import Instance
 from benchmarks.witness import with_room, witness
 
@@ -21,6 +24,9 @@ _MONEY = (
 
 
 def _feasible(instance: Instance) -> Instance:
+    limits = {"budget", "capacity", "max_order_value"}
+    if not any(limits & set(table) for table in instance.tables.values()):
+        return instance
     return with_room(instance, witness(instance))
 
 
@@ -130,20 +136,6 @@ def budget_carries_over(instance: Instance, random: Generator) -> Instance:
     return instance.with_tables(budget=table).with_settings(model={"budget_carries_over": True})
 
 
-def supplier_share(instance: Instance, random: Generator) -> Instance:
-    """The three largest suppliers are held to the share that they would win if 4% dearer."""
-    plan = witness(instance)
-    largest = plan.value.sum((1, 2)).argsort()[-3:]
-    handicap = np.ones((len(plan.value), 1))
-    handicap[largest] = 1.04
-    plan = witness(instance, handicap)
-    shares = np.ceil(1e4 * plan.value.sum((1, 2)) / plan.value.sum()) / 1e4
-    caps = dict(zip(plan.problem.data.supplier.values[largest], shares[largest], strict=True))
-    capped = instance.with_columns("suppliers", max_share=lambda table: table["supplier"].map(caps))
-    added = [*instance.settings.get("model", {}).get("add", ()), "supplier_share"]
-    return with_room(capped, plan).with_settings(model={"add": added})
-
-
 def packs(instance: Instance, random: Generator) -> Instance:
     """Four products in five come in packs of 2 to 12."""
     codes, products = pd.factorize(instance.tables["prices"]["product"])
@@ -204,6 +196,13 @@ def shelf_life(instance: Instance, random: Generator) -> Instance:
     return with_room(instance.with_tables(products=table), plan)
 
 
+def short_budget(instance: Instance, random: Generator) -> Instance:
+    """The budget is 80% of what the witness pays, so there is no plan but a best effort."""
+    plan = witness(instance)
+    table = pd.DataFrame({"period": plan.problem.data.period.values})
+    return instance.with_tables(budget=table.assign(budget=np.floor(0.8 * plan.payments)))
+
+
 SHAPES: dict[str, Variant] = {
     each.__name__: each
     for each in (order_costs_x6, high_minimums, equal_prices, periods_26, currency_x4000)
@@ -211,18 +210,20 @@ SHAPES: dict[str, Variant] = {
 RULES: dict[str, Variant] = {
     each.__name__: each
     for each in (
-        *(open_orders, closures, credit_from_arrival, budget_carries_over, supplier_share),
+        *(open_orders, closures, credit_from_arrival, budget_carries_over),
         *(packs, min_quantities, discounts, transfers, backorders, shelf_life),
     )
 }
+RULES |= {name: getattr(extensions, name) for name in OWN}
 VARIANTS = SHAPES | RULES
+ALL = VARIANTS | {"short_budget": short_budget}
 
 
 def varied(instance: Instance, *names: str, seed: int = 1) -> Instance:
     """The instance under these variants, in turn."""
     for name in names:
         try:
-            instance = VARIANTS[name](instance, np.random.default_rng([seed, *name.encode()]))
+            instance = ALL[name](instance, np.random.default_rng([seed, *name.encode()]))
         except KeyError as error:
             raise invdsl.InputError(f"variant {name}: there is no {error}") from error
     return instance
