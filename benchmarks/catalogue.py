@@ -18,7 +18,9 @@ def catalogue(products: int = 10_000, suppliers: int = 300, seed: int = 1) -> In
 
     first = goods.assign(firm=random.integers(suppliers, size=products))
     second = first.sample(frac=0.5 * (suppliers > 1), random_state=random)
-    second["firm"] = (second["firm"] + random.integers(1, max(suppliers, 2), len(second))) % suppliers
+    second["firm"] = (
+        second["firm"] + random.integers(1, max(suppliers, 2), len(second))
+    ) % suppliers
     offers = pd.concat([first, second], ignore_index=True)
     offers["supplier"] = firms["supplier"].to_numpy()[offers["firm"]]
     offers["unit_cost"] = (offers["worth"] * random.uniform(0.95, 1.05, len(offers))).round(2)

@@ -51,7 +51,9 @@ def main(arguments: list[str] | None = None) -> None:
     given = parser.parse_args(arguments)
     counts = {k: n for k in ("products", "suppliers") if (n := getattr(given, k)) is not None}
     if given.seed < 0 or any(n is not None and n < 1 for n in (given.scale, *counts.values())):
-        parser.error("--seed must be at least 0, and --scale, --products and --suppliers at least 1")
+        parser.error(
+            "--seed must be at least 0, and --scale, --products and --suppliers at least 1"
+        )
     if (given.regime or given.scale) and given.source not in SIZES:
         parser.error(f"--regime and --scale need a size: {', '.join(SIZES)}")
     if counts and given.source not in KINDS:

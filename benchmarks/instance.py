@@ -57,7 +57,9 @@ class Instance:
         return type(self)(self.tables, merged(self.settings, sections))
 
     def with_block(self, name: str) -> Self:
-        return self.with_settings(model={"add": [*self.settings.get("model", {}).get("add", ()), name]})
+        return self.with_settings(
+            model={"add": [*self.settings.get("model", {}).get("add", ()), name]}
+        )
 
     def write(self, folder: Path) -> None:
         """Write the folder, unless it holds other tables, which would change the problem."""

@@ -35,7 +35,9 @@ def weekly(products: int = 50_000, suppliers: int = 200, seed: int = 1) -> Insta
     kind, turn = random.random((products, 1)), random.integers(20, 100, (products, 1))
     on_sale = np.where(kind < 0.08, week >= turn, (kind < 0.95) | (week < turn))
     sold = _lumpy(level * on_sale, 4.0, random)
-    return _shop(_items(level[:, -1], suppliers, "week", random), _by_period(sold, dates), "week", 8)
+    return _shop(
+        _items(level[:, -1], suppliers, "week", random), _by_period(sold, dates), "week", 8
+    )
 
 
 def till(products: int = 5000, suppliers: int = 40, seed: int = 1) -> Instance:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from invdsl import build, read, read_plan, solve, write
 
-from .runs import Case
-from .solving import SIZES, _Runs
+from .runs import Case, _Runs
+from .solving import SIZES
 
 
 class _Phase(_Runs):
