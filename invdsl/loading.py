@@ -1,5 +1,6 @@
 """From files or DataFrames to a Problem: the data and demand layers put together."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from invdsl.data.arrays import dataset
 from invdsl.data.cleaning import clean
 from invdsl.data.config import read_toml
+from invdsl.data.costs import derive_costs
 from invdsl.data.files import Source
 from invdsl.data.headers import check_mapping
 from invdsl.data.labels import axes_of, check_labels
@@ -25,7 +27,12 @@ from invdsl.io.spelling import suggestion
 
 
 def read(
-    path: str | Path, *, config: str | Path | None = None, parameters: Iterable[Parameter] = ()
+    path: str | Path,
+    *,
+    config: str | Path | None = None,
+    parameters: Iterable[Parameter] = (),
+    preset: str | None = None,
+    today: dt.date | str | None = None,
 ) -> Problem:
     """Read a folder of CSV tables, or a workbook.
 
@@ -35,7 +42,7 @@ def read(
     findings, parameters = Findings(), tuple(parameters)
     source = Source(Path(path), findings)
     layers = [source.settings(), read_toml(Path(config)) if config else {}]
-    settings = _settings(layers, findings)
+    settings = _settings([*layers, {"model": {"preset": preset}} if preset else {}], findings)
     sheets = source.sheets(schema_with(parameters), settings)
     return _load(sheets, settings, parameters, tuple(findings.warnings), findings)
 
@@ -45,12 +52,16 @@ def from_frames(
     *,
     settings: Settings | Mapping[str, Any] | None = None,
     parameters: Iterable[Parameter] = (),
+    preset: str | None = None,
+    today: dt.date | str | None = None,
     **more_tables: pd.DataFrame,
 ) -> Problem:
     """Make a problem from DataFrames, by table name. `settings` is nested as in invdsl.toml."""
     findings = Findings()
     if not isinstance(settings, Settings):
         settings = _settings([settings or {}], findings)
+    if preset:
+        settings = settings.updated({"model": {"preset": preset}})
     sheets: dict[str, Sheet | None] = {}
     for name, frame in {**(tables or {}), **more_tables}.items():
         if name not in TABLES:
@@ -108,6 +119,7 @@ def _load(
 
     complete = tables | {"demand": _demand(tables, settings, findings)}
     data = dataset(complete, schema, axes_of(complete, settings, findings), settings, findings)
+    derive_costs(data, complete, schema, settings, findings)
     if tables.keys() & OWN_DISTRIBUTIONS:
         set_moments(tables, data, findings)
     findings.raise_faults()

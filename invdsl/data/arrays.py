@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from invdsl.data.calendar import Calendar
+from invdsl.data.calendar import Calendar, in_periods
 from invdsl.data.labels import Axes
+from invdsl.data.prices import price_arrays
 from invdsl.data.schema import DIMS, KEYED, Table
 from invdsl.data.settings import Settings
 from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Rows
 
-Arrays = dict[str, tuple[tuple[str, ...], np.ndarray]]
+Arrays = dict[str, tuple[tuple[str, ...], Any]]
 _IN_PERIODS = ("lead_time", "payment_term")
 
 
@@ -28,12 +29,15 @@ def dataset(
     arrays: Arrays = {}
     given: Arrays = {}
     for name in KEYED:
-        _add_keyed(arrays, given, tables.get(name), schema[name], axes, settings)
+        if name == "prices":
+            lead_time = arrays["lead_time"]
+            arrays |= price_arrays(tables, schema[name], lead_time, axes, settings, findings)
+        else:
+            _add_keyed(arrays, given, tables.get(name), schema[name], axes, settings)
     stocked = given["stock"][1] | given["demand"][1].any(axis=2)
     if demand := tables.get("demand"):
         stocked[axes.locate(demand, ("warehouse", "product"))[1]] = True
     arrays["stocked"] = (given["stock"][0], stocked)
-    arrays["offered"] = given["prices"]
     arrays["safety_stock"][1][~stocked] = 0
     before = np.nan
     if budget := tables.get("budget"):
@@ -46,10 +50,11 @@ def dataset(
         _add_open_orders(arrays, coords, rows, axes, settings, findings)
     if rows := tables.get("closures"):
         _add_closures(arrays, coords, rows, axes)
-    if rows := tables.get("discounts"):
-        _add_discounts(arrays, coords, rows, axes)
     if rows := tables.get("transfers"):
         _add_transfers(arrays, coords, rows, axes, calendar)
+    for dims, array in arrays.values():
+        if dims and dims[-1] in ("tier", "pack") and dims[-1] not in coords:
+            coords[dims[-1]] = np.arange(1, array.shape[-1] + 1)
     return xr.Dataset(arrays, coords)
 
 
@@ -68,10 +73,18 @@ def _add_keyed(
         name, default = column.name, column.default
         if column.key or name in ("lead_time_days", "payment_term_days"):
             continue
+        if column.soft and not rows.filled(name).any():
+            continue
         array: np.ndarray
-        if name in _IN_PERIODS:
+        if column.kind == "text":
+            array = np.full(axes.shape(dims), "" if column.soft else default or "", object)
+            array[at] = np.where(rows.filled(name)[inside], rows.text(name)[inside], array[at])
+        elif column.kind == "flag":
+            array = np.zeros(axes.shape(dims), bool)
+            array[at] = rows.get(name, 0)[inside] > 0
+        elif name in _IN_PERIODS:
             array = np.zeros(axes.shape(dims), np.int64)
-            array[at] = _in_periods(rows, name, Calendar.of(settings.horizon))[inside]
+            array[at] = in_periods(rows, name, Calendar.of(settings.horizon))[inside]
         else:
             array = np.empty(axes.shape(dims))
             if name == "service_level":
@@ -79,21 +92,11 @@ def _add_keyed(
             elif name == "safety_stock" and table.name == "demand":
                 array[...] = arrays[name][1][..., None]
             else:
-                array[...] = default or 0
+                array[...] = np.nan if default == "unknown" else default or 0
             if name in rows:
                 values = rows[name][inside]
                 array[at] = np.where(np.isnan(values), array[at], values)
-        arrays[name] = (dims, array)
-
-
-def _in_periods(rows: Rows, name: str, calendar: Calendar | None) -> np.ndarray:
-    """A lead time or payment term in periods, with days rounded to the safe side."""
-    periods, days = rows.get(name, 0), rows.get(f"{name}_days")
-    if calendar:
-        convert = calendar.periods_covering if name == "lead_time" else calendar.periods_within
-        for count in np.unique(days[~np.isnan(days)]):
-            periods[days == count] = convert(count)
-    return periods.astype(np.int64)
+        arrays[column.array or name] = (dims, array)
 
 
 def _check_gaps(
@@ -106,8 +109,6 @@ def _check_gaps(
 ) -> None:
     """Rows that are not there: a warning where that may surprise, a fault without a default."""
     for name, (dims, has_row) in given.items():
-        if name == "prices":
-            continue
         gaps = ~has_row
         if name in ("stock", "demand"):
             gaps &= stocked if name == "stock" else stocked[..., None]
@@ -174,25 +175,6 @@ def _add_closures(arrays: Arrays, coords: dict[str, Any], rows: Rows, axes: Axes
     arrays["closed"] = (("supplier", "order_period"), closed)
 
 
-def _add_discounts(arrays: Arrays, coords: dict[str, Any], rows: Rows, axes: Axes) -> None:
-    dims = ("supplier", "product")
-    inside, (supplier, product) = axes.locate(rows, dims)
-    if not inside.any():
-        return
-    rows = rows.where(inside)
-    offer = np.ravel_multi_index((supplier, product), axes.shape(dims))
-    order = np.lexsort((rows["from_quantity"], offer))
-    tier = np.arange(len(order)) - np.searchsorted(offer[order], offer[order])
-    coords["tier"] = np.arange(1, tier.max() + 2)
-    for name, column, fill in (
-        ("tier_from", "from_quantity", np.inf),
-        ("tier_cost", "unit_cost", 0),
-    ):
-        array = np.full((*axes.shape(dims), len(coords["tier"])), fill, float)
-        array[supplier[order], product[order], tier] = rows[column][order]
-        arrays[name] = ((*dims, "tier"), array)
-
-
 def _add_transfers(
     arrays: Arrays, coords: dict[str, Any], rows: Rows, axes: Axes, calendar: Calendar | None
 ) -> None:
@@ -202,7 +184,7 @@ def _add_transfers(
     for name, values in {
         "route": np.ones(len(rows), bool),
         "transfer_cost": rows["unit_cost"],
-        "transfer_lead_time": _in_periods(rows, "lead_time", calendar),
+        "transfer_lead_time": in_periods(rows, "lead_time", calendar),
     }.items():
         array = np.zeros(axes.shape(dims), values.dtype)
         array[at] = values[inside]

@@ -4,7 +4,10 @@ import datetime as dt
 from calendar import monthrange
 from dataclasses import dataclass
 
+import numpy as np
+
 from invdsl.data.settings import HorizonSettings
+from invdsl.io.sheet import Rows
 
 MONTH_DAYS = 365.25 / 12
 
@@ -65,3 +68,15 @@ class Calendar:
     def _spans(self, count: int, first: int = 1) -> list[int]:
         periods = range(first, 2 if self.period_days else self.periods + 1)
         return [abs((self.start(t + count) - self.start(t)).days) for t in periods]
+
+
+def in_periods(
+    rows: Rows, name: str, calendar: Calendar | None, default: float | np.ndarray = 0
+) -> np.ndarray:
+    """A lead time or payment term in periods, with days rounded to the safe side."""
+    periods, days = rows.get(name, default), rows.get(f"{name}_days")
+    if calendar:
+        convert = calendar.periods_covering if name == "lead_time" else calendar.periods_within
+        for count in np.unique(days[~np.isnan(days)]):
+            periods[days == count] = convert(count)
+    return periods.astype(np.int64)

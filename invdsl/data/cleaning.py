@@ -11,7 +11,7 @@ from invdsl.data.limits import MAX_FAULTS, MAX_NUMBER
 from invdsl.data.periods import parse_periods
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
-from invdsl.io.cells import Cells, parse_labels, text_of
+from invdsl.io.cells import Cells, parse_flags, parse_labels, text_of
 from invdsl.io.dates import parse_dates
 from invdsl.io.errors import Findings, listed
 from invdsl.io.numbers import parse_numbers, plain_numbers
@@ -36,7 +36,9 @@ def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) ->
         if column.required or column.key:
             cells.reject(pd.isna(values), _blank_message(column))
         columns[column.name] = cells.spread(values)
-        if cells.messages:
+        if cells.messages and column.soft and settings.model.preset == "paper":
+            columns[column.name][cells.faulty()] = None
+        elif cells.messages:
             _report(cells, column, table, raw, findings)
             if column.key:
                 sound &= ~cells.faulty()
@@ -87,6 +89,10 @@ def _blank_message(column: Column) -> str:
 def _parse(cells: Cells, column: Column, table: Table, raw: Rows, settings: Settings) -> np.ndarray:
     if column.kind == "label":
         return parse_labels(cells)
+    if column.kind == "text":
+        return np.array([text_of(value) or None for value in cells.values], object)
+    if column.kind == "flag":
+        return parse_flags(cells)
     if column.kind == "date":
         return parse_dates(cells, settings.input.date_order)
     if column.kind == "object":
@@ -126,6 +132,8 @@ def _check_range(cells: Cells, values: np.ndarray, column: Column) -> None:
 def _without_repeats(rows: Rows, table: Table, findings: Findings) -> Rows:
     """Drop the rows that repeat an earlier one, and report those that contradict one."""
     keys = [key for key in table.keys if key in rows]
+    if table.name == "prices":
+        keys += [name for name in ("min_quantity", "pack_size") if name in rows]
     group = rows.groups(keys)
     if not len(rows) or group.max() + 1 == len(rows):
         return rows

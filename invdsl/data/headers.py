@@ -149,7 +149,9 @@ def _check_columns(
     absent = [c for c in table.columns if c.name.removesuffix("_days") not in twins]
     suggested = set()
     for header in extra:
-        if meant := _meant(header, [c for c in absent if table.strict or c.required]):
+        if meant := _meant(
+            header, [c for c in absent if c.required or (table.strict and not c.soft)]
+        ):
             suggested.add(meant)
             findings.fault(
                 table.name,

@@ -4,6 +4,7 @@ from invdsl.io.errors import InputError
 
 MAX_PERIODS = 1_000
 MAX_ORDER_CELLS = 250_000_000  # suppliers x warehouses x products x periods
+MAX_GRID_CELLS = 250_000_000  # one array, made dense
 MAX_STOCK_CELLS = 20_000_000  # warehouses x products x periods
 MAX_HISTORY_CELLS = 100_000_000  # items x periods of sales history in the window
 MAX_FILE_BYTES = 1_000_000_000  # a CSV file, or a workbook once unpacked

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from invdsl.data.calendar import Calendar
+from invdsl.data.offers import offers
 from invdsl.data.schema import Parameter, built_in
 from invdsl.data.settings import Settings
 from invdsl.io.sheet import Rows, Sheet
@@ -29,6 +31,23 @@ class Problem:
     rows: Mapping[str, Rows]
     _notes: tuple[str, ...]
     _load: Loader
+    readings: tuple[str, ...] = ()
+    _skipped: tuple[tuple[str, int, str, str], ...] = ()
+
+    @property
+    def skipped(self) -> pd.DataFrame:
+        """The rows of the input that were left out: table, row, reason, and their cells."""
+        return pd.DataFrame(list(self._skipped), columns=["table", "row", "reason", "cells"])
+
+    @cached_property
+    def offers(self) -> xr.Dataset:
+        """The arrays over supplier and product, along one dimension `offer`."""
+        return offers(self.data)
+
+    def has(self, name: str) -> bool:
+        """Whether `data` has this standard array, and not a block's parameter of that name."""
+        own = (p.name for p in self.parameters if not built_in(p))
+        return name in self.data and name not in own
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

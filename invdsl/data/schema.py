@@ -11,8 +11,10 @@ from invdsl.io.spelling import fold, suggestion
 
 DIMS = ("supplier", "warehouse", "product", "period")
 INF = math.inf
+SMALLEST_STEP = 1e-6
 # Which period a date stands for: the one that it starts, lies within, or is ready for.
 DateRule = Literal["starts", "within", "ready"]
+Kind = Literal["number", "share", "flag", "label", "text", "period", "date", "object"]
 
 
 @dataclass(frozen=True)
@@ -30,18 +32,24 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Column:
-    """One column. `default` is a number, or words for a fall-back, or None if it is required."""
+    """One column. `default` is a number, or words for a fall-back, or None if it is required.
+
+    A `soft` column may be somebody's own notes under that name. So under the paper preset its
+    faults are only warnings, and a block's Parameter of its name, or its `array`'s, replaces it.
+    """
 
     name: str
     description: str
     default: float | str | None = None
-    kind: Literal["number", "share", "label", "period", "date", "object"] = "number"
+    kind: Kind = "number"
     minimum: float | None = 0
     maximum: float | None = None
     whole: bool = False
     key: bool = False
     percent: bool = False
     dates: DateRule = "starts"
+    soft: bool = False
+    array: str = ""  # its name in `Problem.data`, if that is another
 
     @property
     def required(self) -> bool:
@@ -113,6 +121,9 @@ _TABLES = (
                 minimum=1,
                 whole=True,
             ),
+            Column("name", "Shown on orders", "none", "text", soft=True, array="product_name"),
+            Column("selling_price", "Gives a shortage cost: the margin", "unknown", soft=True),
+            Column("discontinued", "Yes: never ordered, and never short", "no", "flag", soft=True),
         ),
     ),
     Table(
@@ -145,15 +156,36 @@ _TABLES = (
             _PRODUCT,
             _ANY_PERIOD,
             Column("unit_cost", "Price of one unit"),
-            Column("pack_size", "Units in a pack; only whole packs", 1, minimum=1, whole=True),
-            Column("min_quantity", "Fewest units on an order line", 0),
+            Column("pack_size", "Units in a pack; only whole packs", 1, minimum=SMALLEST_STEP),
+            Column("min_quantity", "Fewest units on an order line, at this price", 0),
+            replace(
+                _periods("lead_time", "Periods from placing an order to this line's arrival"),
+                default="the supplier's",
+                soft=True,
+                array="offer_lead_time",
+            ),
+            replace(
+                _days("lead_time", "The lead time in days, rounded up to periods"),
+                soft=True,
+                array="offer_lead_time",
+            ),
+            Column("currency", "A code from `[currencies]`", "the plan's", "text", soft=True),
+            Column(
+                "supplier_sku", "The supplier's code, shown on orders", "none", "text", soft=True
+            ),
         ),
         across="unit_cost",
     ),
     Table(
         "order_costs",
         "The fixed cost of an order, such as freight and handling.",
-        (_SUPPLIER, _ANY_WAREHOUSE, _ANY_PERIOD, Column("order_cost", "Cost of one order", 0)),
+        (
+            _SUPPLIER,
+            _ANY_WAREHOUSE,
+            _ANY_PERIOD,
+            Column("order_cost", "Cost of one order", 0),
+            Column("free_from", "Order value from which that cost is waived", INF, soft=True),
+        ),
         across="order_cost",
     ),
     Table(
@@ -166,6 +198,12 @@ _TABLES = (
             Column("holding_cost", "Cost per unit left at the end of a period", 0),
             Column("safety_stock", "Fewest units left at the end of a period", 0),
             Column("backorder_cost", "Cost per unit and period of meeting demand late", INF),
+            Column(
+                "shortage_cost",
+                "Cost of a unit of unmet demand, beyond the purchase that it saves",
+                "unknown",
+                soft=True,
+            ),
         ),
     ),
     Table(
@@ -185,6 +223,13 @@ _TABLES = (
                 percent=True,
             ),
             Column("safety_stock", "Fewest units left at the end of this period", "as in `stock`"),
+            Column(
+                "level_error",
+                "The part of `std` that all periods share, as a share of `mean`",
+                0,
+                percent=True,
+                soft=True,
+            ),
         ),
         across="mean",
     ),
@@ -292,13 +337,15 @@ _DERIVED = (
 def built_in(parameter: Parameter) -> bool:
     """Whether a block only declares a column that its table has anyway."""
     name, home = parameter.name, parameter.table
-    return home in KEYED and name in TABLES[home].names and name not in DIMS
+    columns = TABLES[home].columns if home in KEYED else ()
+    return any(column.name == name and not (column.key or column.soft) for column in columns)
 
 
 def schema_with(parameters: Iterable[Parameter]) -> dict[str, Table]:
     """The tables, with the blocks' parameters as further columns."""
-    tables = dict(TABLES)
-    for parameter in dict.fromkeys(parameters):
+    parameters = list(dict.fromkeys(parameters))
+    tables = {name: _making_way(table, parameters) for name, table in TABLES.items()}
+    for parameter in parameters:
         name, home = parameter.name, parameter.table
         if home not in KEYED:
             raise InputError(
@@ -322,3 +369,10 @@ def schema_with(parameters: Iterable[Parameter]) -> dict[str, Table]:
         )
         tables[home] = replace(tables[home], columns=(*tables[home].columns, column))
     return tables
+
+
+def _making_way(table: Table, parameters: list[Parameter]) -> Table:
+    """The table without the soft columns whose names the blocks use."""
+    used = {fold(parameter.name) for parameter in parameters if not built_in(parameter)}
+    kept = (c for c in table.columns if not (c.soft and used & {fold(c.name), fold(c.array)}))
+    return replace(table, columns=tuple(kept))

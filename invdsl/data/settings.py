@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from invdsl.data.limits import MAX_PERIODS
+from invdsl.data.presets import PRESETS
 from invdsl.io.errors import Fault, InputError
 from invdsl.io.spelling import closest
 
@@ -43,6 +44,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Date = Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1))]
+Rate = Annotated[Number, Field(gt=0, allow_inf_nan=False)]
 _WORD = BeforeValidator(_word)
 
 
@@ -51,8 +53,9 @@ class _Section(BaseModel):
 
 
 class ModelSettings(_Section):
+    preset: Annotated[Literal["paper", "shop"], _WORD] = "paper"
     service_level: Number = Field(default=0.95, gt=0, lt=1)
-    service: Annotated[Literal["period", "cumulative"], _WORD] = "period"
+    service: Annotated[Literal["period", "cumulative", "cost"], _WORD] = "period"
     distribution: Annotated[
         Literal["normal", "poisson", "negative_binomial", "empirical", "auto"], _WORD
     ] = "normal"
@@ -61,6 +64,10 @@ class ModelSettings(_Section):
     pre_horizon: Whole = Field(default=1, ge=0, le=MAX_PERIODS)
     credit_from: Annotated[Literal["order", "arrival"], _WORD] = "order"
     budget_carries_over: bool = False
+    fill_rate: Number | None = Field(default=None, gt=0, lt=1)
+    holding_rate: Number = Field(default=0, ge=0, le=10)
+    unreachable: Annotated[Literal["refuse", "list"], _WORD] = "refuse"
+    best_effort: bool = False
     add: Names = ()
     without: Names = ()
 
@@ -82,12 +89,23 @@ class HistorySettings(_Section):
     window_days: Whole = Field(default=730, ge=1, le=36_600)
     step: Annotated[Literal["auto", "day", "week", "month"], _WORD] = "auto"
     end: Date | None = None
+    method: Annotated[Literal["flat", "auto"], _WORD] = "flat"
+    stock_outs: bool = True
+    cancellations: bool = True
+    outliers: bool = True
 
 
 class InputSettings(_Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _WORD] = None
+    recognise: bool = False
+    due_within: Annotated[Literal["next", "same"], _WORD] = "next"
+    overdue: Annotated[Literal["refuse", "arrive"], _WORD] = "refuse"
+    negatives: Annotated[Literal["refuse", "zero"], _WORD] = "refuse"
+    incomplete_rows: Annotated[Literal["refuse", "skip"], _WORD] = "refuse"
+    zero_prices: Annotated[Literal["keep", "skip"], _WORD] = "keep"
+    split_rows: Annotated[Literal["refuse", "add"], _WORD] = "refuse"
 
     @field_validator("encoding")
     @classmethod
@@ -118,7 +136,18 @@ class Settings(_Section):
     history: HistorySettings = HistorySettings()
     input: InputSettings = InputSettings()
     columns: dict[str, str] = Field(default_factory=dict)
+    currencies: dict[str, Rate] = Field(default_factory=dict)
     solver: SolverSettings = SolverSettings()
+
+    @model_validator(mode="after")
+    def _with_preset(self) -> Self:
+        """Fill in the preset's defaults. They do not count as given, so another preset can."""
+        for name, defaults in PRESETS[self.model.preset].items():
+            section = getattr(self, name)
+            given = section.model_fields_set
+            values = defaults | {key: getattr(section, key) for key in given}
+            self.__dict__[name] = section.model_construct(set(given), **values)
+        return self
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -135,7 +164,7 @@ class Settings(_Section):
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """A validated copy with `changes` applied key by key."""
         try:
-            return Settings.model_validate(layered([self.model_dump(), changes]))
+            return Settings.model_validate(layered([self.model_dump(exclude_unset=True), changes]))
         except ValidationError as error:
             raise InputError(_fault(detail) for detail in error.errors()) from None
 
@@ -167,7 +196,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 def section_keys() -> dict[str, list[str]]:
-    """The keys that each section takes; none for `columns`, whose keys are the user's."""
+    """The keys that each section takes; none where the keys are the user's own."""
     keys = {}
     for name, field in Settings.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation))

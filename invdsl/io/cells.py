@@ -12,6 +12,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
 # What a spreadsheet would run as a formula, behind any apostrophes that already guard it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
+_YES = "1 true yes y x ja j oui si sí sim wahr vrai verdadero ✓ ✔"
+_NO = "0 false no n - nein nee non não falsch faux falso"
+_FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0) | {"": np.nan}
 
 
 class Cells:
@@ -81,3 +84,10 @@ def parse_labels(cells: Cells) -> np.ndarray:
         elif "\ufffd" in (label or ""):
             cells.reject(at, "{} has a damaged character; type it again, or set [input] encoding")
     return labels
+
+
+def parse_flags(cells: Cells) -> np.ndarray:
+    """Yes as 1, no as 0, and NaN where blank or rejected."""
+    words = [text_of(value).lower() for value in cells.values]
+    cells.reject(np.array([word not in _FLAGS for word in words]), "{} is neither yes nor no")
+    return np.array([_FLAGS.get(word, np.nan) for word in words])

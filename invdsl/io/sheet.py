@@ -76,11 +76,19 @@ class Rows:
         values = self.columns.get(name, np.full(len(self), np.nan))
         return np.where(np.isnan(values), default, values)
 
+    def filled(self, name: str) -> np.ndarray:
+        """Which rows have a value in a parsed column, which may be absent."""
+        return pd.notna(self[name]) if name in self else np.zeros(len(self), bool)
+
+    def text(self, name: str) -> np.ndarray:
+        """A column of text, with the empty text in its blanks or in its place."""
+        return np.where(self.filled(name), self.columns.get(name, ""), "").astype(object)
+
     def groups(self, keys: list[str]) -> np.ndarray:
         """Number the distinct keys from 0, in order of appearance."""
         group = np.zeros(len(self), np.int64)
         for key in keys:
-            codes, labels = pd.factorize(self[key])
+            codes, labels = pd.factorize(self[key], use_na_sentinel=False)
             group = pd.factorize(group * len(labels) + codes)[0]
         return group
 

@@ -26,12 +26,15 @@ def _whole_or_not_at_all(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write UTF-8 CSV. A label that starts as a formula does gets an apostrophe before it."""
+def write_csv(frame: pd.DataFrame, path: str | Path, *, bom: bool = False) -> None:
+    """Write UTF-8 CSV. A label that starts as a formula does gets an apostrophe before it.
+
+    `bom` starts the file with a byte-order mark, without which Excel garbles accents.
+    """
     columns = [_csv_column(column) for _, column in frame.items()]
     with (
         _whole_or_not_at_all(Path(path)) as draft,
-        draft.open("w", encoding="utf-8", newline="") as file,
+        draft.open("w", encoding="utf-8-sig" if bom else "utf-8", newline="") as file,
     ):
         file.write(",".join(_csv_cell(str(name)) for name in frame.columns) + "\n")
         file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))

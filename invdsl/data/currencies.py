@@ -1,0 +1,30 @@
+"""Prices in the plan's money."""
+
+import numpy as np
+import pandas as pd
+
+from invdsl.data.settings import Settings
+from invdsl.io.errors import Findings, listed
+from invdsl.io.sheet import Rows
+
+
+def exchange_rates(prices: Rows, settings: Settings, findings: Findings) -> np.ndarray:
+    """What one unit of each row's currency is worth. A blank currency is the plan's own."""
+    if "currency" not in prices or prices["currency"].dtype != object:
+        return np.ones(len(prices))
+    rates = {code.strip().upper(): rate for code, rate in settings.currencies.items()}
+    at, written = pd.factorize(prices.text("currency"))
+    codes = [code.upper() for code in written]
+    used = list(dict.fromkeys(filter(None, codes)))
+    missing = [code for code in used if code not in rates]
+    if missing and (len(used) > 1 or rates or "" in codes):
+        lines = ", ".join(f"{code} = ..." for code in missing[:5])
+        message = (
+            f"no rate for {listed(missing)}; under [currencies], give the value of one unit of "
+            f"each in the plan's money: {lines}"
+        )
+        if settings.model.preset == "shop" and (len(used) > 1 or rates):
+            findings.fault("prices", None, "currency", message)
+        else:
+            findings.warn("prices", f"{message}. Until then, those prices count as they stand")
+    return np.array([rates.get(code, 1.0) for code in codes])[at]

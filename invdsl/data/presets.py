@@ -1,0 +1,33 @@
+"""The presets: for each, the defaults in which it differs from the settings' own."""
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    "paper": {"model": {}, "history": {}, "input": {}, "solver": {}},
+    "shop": {
+        "model": {
+            "service": "cost",
+            "distribution": "auto",
+            "pre_horizon": 0,
+            "holding_rate": 0.25,
+            "unreachable": "list",
+            "best_effort": True,
+        },
+        "history": {"method": "auto"},
+        "input": {
+            "recognise": True,
+            "due_within": "same",
+            "overdue": "arrive",
+            "negatives": "zero",
+            "incomplete_rows": "skip",
+            "zero_prices": "skip",
+            "split_rows": "add",
+        },
+        "solver": {"gap": 0.001, "time_limit": 60.0},
+    },
+}
+
+
+def shop_would(outcome: str) -> str:
+    """The end of a message about input that the shop preset takes."""
+    return f" (--preset shop {outcome})"
