@@ -29,7 +29,7 @@ class Instance:
     def read(cls, path: Path) -> Self:
         problem = invdsl.read(path, parameters=invdsl.Formulation(OWN.values()).parameters)
         # The tables are written back in clean form, so the hints on how to read them go.
-        settings = problem.settings.model_dump(exclude_defaults=True, exclude={"columns", "input"})
+        settings = problem.settings.model_dump(exclude_unset=True, exclude={"columns", "input"})
         return cls(problem.tables, settings)
 
     @property
