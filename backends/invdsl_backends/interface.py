@@ -37,6 +37,14 @@ class Program:
         """The cost of a point."""
         return float((self.cost * values).sum()) + self.offset
 
+    def keeps(self, values: np.ndarray) -> bool:
+        """Whether a point, with its integers rounded, keeps every row and bound."""
+        point = np.where(self.integer, np.rint(values), values)
+        activity, noise = self.matrix @ point, 1e-6 + 1e-13 * (abs(self.matrix) @ abs(point))
+        excess = activity - np.clip(activity, self.row_lower, self.row_upper)
+        beyond = point - np.clip(point, self.lower, self.upper)
+        return bool((abs(excess) <= noise).all() and (abs(beyond) <= 1e-6).all())
+
 
 @dataclass(frozen=True)
 class Options:
@@ -56,6 +64,7 @@ class Solution:
     """A result. `values` is None unless the status is "optimal" or "feasible".
 
     `duals` is optional, for programs without integers: cost - matrixᵀ·duals is the reduced cost.
+    `failure` says why the solver broke down, if the values are only what it had reported by then.
     """
 
     status: Status
@@ -63,6 +72,7 @@ class Solution:
     objective: float = math.inf
     bound: float = -math.inf
     duals: np.ndarray | None = None
+    failure: str = ""
 
 
 class Monitor:
@@ -80,9 +90,15 @@ class Monitor:
 
 
 class Backend(ABC):
-    """One solver. Large programs run in a child process, so an instance must be picklable."""
+    """One solver. Large programs run in a child process, so an instance must be picklable.
+
+    With `isolated`, small programs do too. `limitations` completes the sentence "This solver ..."
+    for each thing that it cannot do, and becomes a note on its plans.
+    """
 
     name: str
+    isolated: bool = False
+    limitations: tuple[str, ...] = ()
 
     def check(self, native: Mapping[str, Any]) -> None:
         """Raise BackendError for options that the solver does not take."""

@@ -1,8 +1,9 @@
-"""Backends by name: built in, registered at run time, or installed under `invdsl.backends`."""
+"""Backends by name: built in, registered, installed under `invdsl.backends`, or found by linopy."""
 
 from importlib.metadata import EntryPoint, entry_points
 from typing import TypeVar
 
+from invdsl_backends import generic
 from invdsl_backends.interface import Backend, BackendError
 
 _GROUP = "invdsl.backends"
@@ -22,7 +23,8 @@ def register(backend: BackendClass) -> BackendClass:
 
 def available() -> list[str]:
     """The names that `get` accepts."""
-    return sorted({*_BUILT_IN, *_registered, *entry_points(group=_GROUP).names})
+    plugged_in = entry_points(group=_GROUP).names
+    return sorted({*_BUILT_IN, *_registered, *plugged_in, *generic.installed()})
 
 
 def get(backend: str | Backend) -> Backend:
@@ -35,4 +37,6 @@ def get(backend: str | Backend) -> Backend:
         return _registered[backend]()
     for point in entry_points(group=_GROUP, name=backend):
         return point.load()()
+    if backend in generic.installed():
+        return generic.Generic(backend)
     raise BackendError(f"unknown solver {backend!r}: choose from {', '.join(available())}")

@@ -8,34 +8,33 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
-import pickle
 import queue
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from invdsl_backends.child import Child, Messages
 from invdsl_backends.interface import Backend, BackendError, Monitor, Options, Program, Solution
+from invdsl_backends.scaling import Scaled
 
 SMALL = 5_000  # nonzeros
 _GRACE = 0.5  # seconds past its limit that a solver has to hand in its result
 _POLL = 0.05
 
-Messages = queue.SimpleQueue[tuple[str, Any]]
-
 
 class Runner:
-    """Solves programs, from several threads if need be. Closing it ends its child processes."""
+    """Solves programs, from several threads if need be. Closing it ends its child processes.
 
-    def __init__(self) -> None:
-        self._idle: list[_Child] = []
-        self._children: list[_Child] = []
+    Without `isolate`, large programs too run in a thread, for work that is sure to be short.
+    """
+
+    def __init__(self, isolate: bool = True) -> None:
+        self._isolate = isolate
+        self._idle: list[Child] = []
+        self._children: list[Child] = []
 
     def __enter__(self) -> Runner:
         return self
@@ -47,7 +46,7 @@ class Runner:
 
     def prepare(self, count: int) -> None:
         """Start child processes ahead of need, so that they load while other work goes on."""
-        self._idle += [self._spawn() for _ in range(count - len(self._idle))]
+        self._idle += filter(None, [self._spawn() for _ in range(count - len(self._idle))])
 
     def solve(
         self,
@@ -57,22 +56,30 @@ class Runner:
         start: np.ndarray | None = None,
         monitor: Monitor | None = None,
     ) -> Solution:
-        """The backend's solution, or the best that it reported before it had to be stopped."""
+        """The backend's solution, or the best that it reported before it was stopped or died."""
         monitor = monitor or Monitor()
         if not len(program.cost):
             return _without_columns(program)
         if options.time_limit <= 0 or monitor.should_stop():
             return Solution("no_solution")
-        if program.matrix.nnz <= SMALL:
+        scaled = Scaled(program, options, monitor)
+        return scaled.restored(self._run(backend, scaled.program, scaled.options, start, scaled))
+
+    def _run(
+        self,
+        backend: Backend,
+        program: Program,
+        options: Options,
+        start: np.ndarray | None,
+        monitor: Monitor,
+    ) -> Solution:
+        apart = backend.isolated or (self._isolate and program.matrix.nnz > SMALL)
+        if not apart or (child := self._take()) is None:
             local = _Local(lambda relay: backend.solve(program, options, start, relay))
             try:
                 return _collect(local.messages, backend, program, options, monitor)[0]
             finally:
                 local.stop()
-        try:
-            child = self._idle.pop()
-        except IndexError:
-            child = self._spawn()
         finished = False
         try:
             child.submit(cloudpickle.dumps((backend, program, options, start)))
@@ -84,8 +91,20 @@ class Runner:
             else:
                 child.kill()
 
-    def _spawn(self) -> _Child:
-        child = _Child()
+    def _take(self) -> Child | None:
+        """An idle child that is still alive, or a new one."""
+        with contextlib.suppress(IndexError):
+            while not (child := self._idle.pop()).alive:
+                child.kill()
+            return child
+        return self._spawn()
+
+    def _spawn(self) -> Child | None:
+        """A new child, or None where the system will not start one."""
+        try:
+            child = Child()
+        except OSError:
+            return None
         self._children.append(child)
         return child
 
@@ -102,7 +121,7 @@ def _collect(
 ) -> tuple[Solution, bool]:
     """Pass a solver's reports on until it ends or time is up. Also says whether it ended."""
     deadline = time.monotonic() + options.time_limit + _GRACE
-    values, bound = None, -math.inf
+    values, bound, failure = None, -math.inf, ""
     while time.monotonic() < deadline and not monitor.should_stop():
         try:
             kind, content = messages.get(timeout=_POLL)
@@ -111,17 +130,20 @@ def _collect(
         if kind == "done":
             return content, True
         if kind == "failed":
-            raise BackendError(f"the solver {backend.name} stopped: {content}")
+            failure = f"the solver {backend.name} stopped: {content}"
+            break
         if kind == "found":
             values = content
             monitor.found(content)
         elif bound < content < math.inf:
             bound = content
             monitor.proved(content)
+    if values is None and failure:
+        raise BackendError(failure)
     if values is None:
         return Solution("no_solution", bound=bound), False
     objective = program.objective(values)
-    return Solution("feasible", values, objective, min(bound, objective)), False
+    return Solution("feasible", values, objective, min(bound, objective), failure=failure), False
 
 
 class _Local(Monitor):
@@ -153,38 +175,3 @@ class _Local(Monitor):
     def stop(self) -> None:
         self._stopped = True
         self._thread.join(_GRACE)
-
-
-class _Child:
-    """A worker process, in a session of its own so that Ctrl-C reaches the parent alone."""
-
-    def __init__(self) -> None:
-        self.messages: Messages = queue.SimpleQueue()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "invdsl_backends.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
-            start_new_session=True,
-        )
-        threading.Thread(target=self._listen, daemon=True).start()
-
-    def _listen(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as replies, contextlib.suppress(EOFError, pickle.PickleError):
-            while True:
-                self.messages.put(pickle.load(replies))
-        self.messages.put(("failed", "its process ended, perhaps for lack of memory"))
-
-    def submit(self, job: bytes) -> None:
-        assert self._process.stdin
-        with contextlib.suppress(OSError):  # _listen reports a process that has ended
-            pickle.dump(job, self._process.stdin, pickle.HIGHEST_PROTOCOL)
-            self._process.stdin.flush()
-
-    def kill(self) -> None:
-        assert self._process.stdin
-        self._process.kill()
-        self._process.wait()
-        with contextlib.suppress(OSError):
-            self._process.stdin.close()

@@ -45,7 +45,7 @@ class Scip(Backend):
         """
         deadline = time.monotonic() + options.time_limit
         loose = _search(program, options, start, monitor, deadline)
-        if loose.values is None or _keeps_rows(program, loose.values):
+        if loose.values is None or program.keeps(loose.values):
             return loose
         strictly = replace(options, native={**_STRICT, **options.native})
         if program.matrix.nnz <= _TRUSTED:
@@ -58,13 +58,6 @@ class Scip(Backend):
         enough = max(options.gap * abs(strict.objective), options.absolute_gap)
         status: Status = "optimal" if strict.objective - loose.bound <= enough else "feasible"
         return replace(strict, status=status, bound=min(loose.bound, strict.objective))
-
-
-def _keeps_rows(program: Program, values: np.ndarray) -> bool:
-    point = np.where(program.integer, np.rint(values), values)
-    activity, noise = program.matrix @ point, 1e-6 + 1e-13 * (abs(program.matrix) @ abs(point))
-    excess = activity - np.clip(activity, program.row_lower, program.row_upper)
-    return bool((abs(excess) <= noise).all())
 
 
 def _search(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import threading
@@ -15,11 +16,13 @@ import numpy as np
 
 from invdsl.model.flows import Flows
 from invdsl.plan.plan import relative_gap
-from invdsl_backends import Backend, Monitor, Options, Program, Solution
+from invdsl_backends import Backend, BackendError, Monitor, Options, Program, Solution
 from invdsl_backends.runner import Runner
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_log = logging.getLogger("invdsl.solve")
 
 
 class Progress(NamedTuple):
@@ -29,6 +32,11 @@ class Progress(NamedTuple):
     objective: float | None
     bound: float | None
     gap: float | None
+
+    def sentence(self) -> str:
+        figures = (("cost", self.objective, ",.2f"), ("bound", self.bound, ",.2f"))
+        known = [each for each in (*figures, ("gap", self.gap, ".4%")) if each[1] is not None]
+        return ", ".join([self.phase, *(f"{name} {value:{form}}" for name, value, form in known)])
 
 
 def cores() -> int:
@@ -50,6 +58,7 @@ class Session(Monitor):
     notes: list[str] = field(default_factory=list)
     phase: str = "build"
     since: float = field(default_factory=time.monotonic)
+    planned: threading.Event = field(default_factory=threading.Event)  # there is a plan to lose
 
     @property
     def left(self) -> float:
@@ -81,11 +90,32 @@ class Session(Monitor):
         backend: Backend | None = None,
         **changes: Any,
     ) -> Solution:
-        """Run the solver on some program, in the time that is left."""
-        if backend is not None and backend.name != self.backend.name:
+        """Run the solver on some program, in the time that is left.
+
+        Once there is a plan, a solver that breaks down costs a note, and not that plan.
+        """
+        backend = backend or self.backend
+        if backend.name != self.backend.name:
             changes["native"] = {}
         options = replace(self.options, **{"time_limit": self.left, **changes})
-        return self.runner.solve(backend or self.backend, program, options, start, monitor or self)
+        if backend.limitations:
+            self._note(f"The solver {backend.name} {'; it '.join(backend.limitations)}.")
+        try:
+            result = self.runner.solve(backend, program, options, start, monitor or self)
+        except BackendError as error:
+            if not self.planned.is_set():
+                raise
+            result = Solution("no_solution", failure=str(error))
+        if result.failure:
+            self._note(f"The best plan so far was kept when {result.failure}.")
+        rows, columns = program.matrix.shape
+        _log.debug("%s, %d rows, %d columns: %s", backend.name, rows, columns, result.status)
+        return result
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+            _log.info("%s", note)
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Do the work on all threads. Results keep their order, so that runs repeat."""
@@ -106,6 +136,7 @@ class Search(Monitor):
         # A relaxation's multiplier for each row: the change in cost as the row's limit rises by 1.
         self.row_prices: np.ndarray | None = None
         self._lock = threading.Lock()
+        self._logged = -math.inf
 
     @property
     def closed(self) -> bool:
@@ -122,6 +153,7 @@ class Search(Monitor):
     def begin(self, phase: str) -> None:
         if not self.quiet:
             self.session.begin(phase)
+            self._logged = -math.inf
             self._show()
 
     def offer(self, values: np.ndarray) -> bool:
@@ -133,7 +165,8 @@ class Search(Monitor):
         with self._lock:
             if better := objective < self.objective:
                 self.objective, self.values = objective, checked
-        if better:
+        if better and not self.quiet:
+            self.session.planned.set()
             self._show()
         return True
 
@@ -193,11 +226,18 @@ class Search(Monitor):
         return result.values is not None and self.offer(result.values)
 
     def _show(self) -> None:
-        if self.session.progress and not self.quiet:
-            objective = None if self.values is None else self.objective
-            bound = min(self.bound, self.objective) if math.isfinite(self.bound) else None
-            gap = None if objective is None or bound is None else relative_gap(objective, bound)
-            self.session.progress(Progress(self.session.phase, objective, bound, gap))
+        """Tell the caller and the log. INFO gets each phase, and a line a second within one."""
+        if self.quiet:
+            return
+        objective = None if self.values is None else self.objective
+        bound = min(self.bound, self.objective) if math.isfinite(self.bound) else None
+        gap = None if objective is None or bound is None else relative_gap(objective, bound)
+        progress, now = Progress(self.session.phase, objective, bound, gap), time.monotonic()
+        if due := now - self._logged >= 1:
+            self._logged = now
+        _log.log(logging.INFO if due else logging.DEBUG, "%s", progress.sentence())
+        if self.session.progress:
+            self.session.progress(progress)
 
 
 class UnboundedError(Exception):

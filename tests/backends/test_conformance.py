@@ -1,67 +1,42 @@
-"""One suite for every backend."""
+"""One suite for every backend, of which the generic one takes the part that it claims."""
 
 import itertools
-import math
-import time
 from dataclasses import replace
 
 import numpy as np
-import psutil
 import pytest
-from scipy.sparse import csr_array
+from programs import INF, Recorder, market_split, program
 
+import invdsl
 import invdsl_backends as backends
-from invdsl_backends import Backend, BackendError, Monitor, Options, Program, runner
+from invdsl_backends import BackendError, Options, runner
+from tiny_shop import budgets, shop
 
-INF = math.inf
-
-
-def program(cost, rows, low, high, upper=INF, integer=True, offset=0.0):
-    n = len(cost)
-    return Program(
-        np.array(cost, float),
-        csr_array(np.array(rows, float)),
-        np.array(low, float),
-        np.array(high, float),
-        np.zeros(n),
-        np.full(n, upper, float),
-        np.full(n, integer),
-        offset,
-    )
+OWN = ["highs-thread", "highs-process", "scip-thread", "scip-process"]
+own_backends = pytest.mark.parametrize("solve", OWN, indirect=True)
 
 
-def market_split(rows=6, columns=50):
-    """Equalities with a planted answer that no solver finds in seconds."""
-    rng = np.random.default_rng(0)
-    matrix, planted = rng.integers(0, 100, (rows, columns)), rng.integers(0, 2, columns)
-    target = matrix @ planted
-    return program(rng.integers(1, 9, columns), matrix, target, target, 1), planted.astype(float)
+def installed(name):
+    if name not in ("highs", "scip") and name not in backends.available():
+        pytest.skip(f"needs {name}")
+    return backends.get(name)
 
 
-class Recorder(Monitor):
-    def __init__(self):
-        self.points, self.bounds = [], []
-
-    def found(self, values):
-        self.points.append(values)
-
-    def proved(self, bound):
-        self.bounds.append(bound)
-
-
-@pytest.fixture(params=["highs", "scip"])
-def backend(request):
-    return backends.get(request.param)
-
-
-@pytest.fixture(params=["thread", "process"])
-def solve(request, backend, monkeypatch):
-    if request.param == "process":
-        monkeypatch.setattr(runner, "SMALL", 0)
+@pytest.fixture(scope="module")
+def running():
     with runner.Runner() as running:
-        yield lambda p, start=None, monitor=None, **options: running.solve(
-            backend, p, Options(**options), start, monitor
-        )
+        yield running
+
+
+@pytest.fixture(params=[*OWN, "glpk", "cbc"])
+def solve(request, running, monkeypatch):
+    name, _, place = request.param.partition("-")
+    backend = installed(name)
+    if place == "process":
+        monkeypatch.setattr(runner, "SMALL", 0)
+    return lambda p, start=None, monitor=None, **options: running.solve(
+        backend, p, Options(**options), start, monitor
+    )
 
 
 def test_statuses_of_small_programs(solve):
@@ -78,6 +53,7 @@ def test_statuses_of_small_programs(solve):
     assert solve(program([-1, 0], [[1, -1]], [0], [INF])).status == "unbounded"
 
 
+@pytest.mark.parametrize("solve", [*OWN, "cbc"], indirect=True)
 def test_a_large_limit_is_not_passed_by_a_hair(solve):
     # Ten units at 100,000.05 cost 0.5 more than the million.
     most = solve(program([-1, -0.3], [[100_000.05, 70_000.07]], [-INF], [1e6]), gap=0)
@@ -85,6 +61,13 @@ def test_a_large_limit_is_not_passed_by_a_hair(solve):
     assert most.bound <= -9.3 + 1e-9
     short = program([1, 1], [[100_000.05, 100_000.07], [1, 1]], [-INF, 10], [1e6, INF])
     assert solve(short).status == "infeasible"
+
+
+@pytest.mark.parametrize("solve", ["glpk"], indirect=True)
+def test_a_solver_that_takes_a_hair_for_nothing_is_caught(solve):
+    # To GLPK, 9.999995 is whole.
+    with pytest.raises(BackendError, match="only within its own tolerances"):
+        solve(program([-1, -0.3], [[100_000.05, 70_000.07]], [-INF], [1e6]), gap=0)
 
 
 def test_gap_bound_and_reports_on_a_knapsack(solve):
@@ -108,6 +91,7 @@ def test_a_time_out_has_no_values(solve):
     assert (result.status, result.values, result.objective) == ("no_solution", None, INF)
 
 
+@own_backends
 def test_a_start_is_accepted(solve):
     hard, planted = market_split()
     assert solve(hard, node_limit=1).status == "no_solution"
@@ -117,6 +101,7 @@ def test_a_start_is_accepted(solve):
     assert result.bound <= result.objective
 
 
+@own_backends
 def test_a_monitor_stops_the_solver(solve):
     class Impatient(Recorder):
         def should_stop(self):
@@ -135,7 +120,9 @@ def test_seed_and_threads_repeat(solve):
     assert first.values.tolist() == again.values.tolist()
 
 
-def test_native_options_are_checked(backend):
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_native_options_are_checked(solver):
+    backend = backends.get(solver)
     name = {"highs": "mip_heuristic_effort", "scip": "limits/memory"}[backend.name]
     backend.check({name: 1})
     with pytest.raises(BackendError, match="no option 'nonsense'"):
@@ -144,29 +131,52 @@ def test_native_options_are_checked(backend):
         backend.check({name: "lots"})
 
 
-def test_a_solver_that_overruns_is_killed_and_its_plan_kept(monkeypatch):
-    class Stubborn(Backend):
-        name = "stubborn"
+def test_digits_beyond_a_solution_file_are_kept(solve):
+    # 7a >= 86,419,753 needs 12,345,679 whole units, and then 3b >= a needs a third as many.
+    mixed = program([1, 1], [[7, 0], [-1, 3]], [86_419_753, 0], [INF, INF])
+    result = solve(replace(mixed, integer=np.array([True, False])), gap=0)
+    assert result.status == "optimal"
+    assert result.values == pytest.approx([12_345_679, 12_345_679 / 3], abs=1e-6)
 
-        def solve(self, program, options, start, monitor):
-            monitor.found(np.array([3.0, 0.0]))
-            monitor.proved(10.0)
-            time.sleep(600)
 
-    class Satisfied(Recorder):
-        def should_stop(self):
-            return bool(self.bounds)
+@pytest.mark.parametrize("size", [1e-9, 1e-13])
+def test_tiny_coefficients_count(solve, size):
+    most = solve(program([-1], [[size]], [-INF], [1200.5 * size], upper=5000), gap=0)
+    assert (most.status, most.values.round().tolist()) == ("optimal", [1200])
+    cheapest = solve(program([5 * size, 4 * size], [[3, 2]], [7], [INF]), gap=0)
+    assert cheapest.values.round().tolist() == [1, 2]
+    assert cheapest.bound == pytest.approx(13 * size, rel=1e-5, abs=0)
 
-    monkeypatch.setattr(runner, "SMALL", 0)
-    before = psutil.Process().children()
-    with runner.Runner() as running:
-        cover = program([5, 4], [[3, 2]], [7], [INF])
-        result = running.solve(Stubborn(), cover, Options(), monitor=Satisfied())
-        assert running.solve(Stubborn(), cover, Options(time_limit=0.1)).status != "optimal"
-    assert (result.status, result.objective, result.bound) == ("feasible", 15, 10)
-    assert psutil.Process().children() == before
+
+@pytest.mark.parametrize("name", ["glpk", "cbc"])
+def test_a_generic_solver_plans_a_shop_and_says_what_it_cannot_do(name):
+    installed(name)
+    # One order of 8 would cost 16 + 10 + 4, but 12 buys only 6 units: two orders cost 16 + 20.
+    problem = shop(budget=budgets(12, 12)).with_settings(solver={"name": name})
+    plan = invdsl.solve(problem, method="direct")
+    assert (plan.status, plan.objective, plan.solver) == ("optimal", 36, name)
+    assert any(f"{name} takes no starting plan" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize("solve", ["glpk", "cbc"], indirect=True)
+def test_a_generic_solver_that_is_cut_short_keeps_its_point_and_claims_nothing(solve, request):
+    hard, planted = market_split()
+    eye = np.eye(6)  # with slacks, points are plenty, and the best costs no more than the planted
+    rows = np.hstack([hard.matrix.toarray(), eye, -eye])
+    soft = program([0] * 50 + [1] * 12, rows, hard.row_lower, hard.row_upper, upper=1000)
+    soft.upper[: len(planted)] = 1
+    limit = {"glpk": {"tmlim": 1}, "cbc": {"maxNodes": 20}}[request.node.callspec.id]
+    result = solve(soft, native=limit)
+    assert (result.status, result.bound) == ("feasible", -INF)
+    assert soft.keeps(result.values)
+
+
+@pytest.mark.parametrize("solve", ["glpk"], indirect=True)
+def test_an_option_that_a_generic_solver_refuses_is_an_error(solve):
+    with pytest.raises(BackendError, match=r"glpk failed: .*Check its options"):
+        solve(program([1], [[1]], [1], [INF]), native={"nonsense": 1})
 
 
 def test_unknown_name_lists_the_known():
-    with pytest.raises(BackendError, match=r"unknown solver 'gurobi'.*highs.*scip"):
-        backends.get("gurobi")
+    with pytest.raises(BackendError, match=r"unknown solver 'abacus'.*highs.*scip"):
+        backends.get("abacus")
