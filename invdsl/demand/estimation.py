@@ -12,8 +12,10 @@ from invdsl.data.calendar import Calendar
 from invdsl.data.limits import MAX_STOCK_CELLS
 from invdsl.data.problem import Problem
 from invdsl.data.settings import Settings
+from invdsl.demand.forecast.notes import named, warn_of_corrections
+from invdsl.demand.forecast.periods import PeriodForecast, forecast_periods
 from invdsl.demand.history import STEP_DAYS, History, history_of
-from invdsl.io.errors import Findings, InputError, listed
+from invdsl.io.errors import Findings, InputError
 from invdsl.io.sheet import Rows
 
 FEWEST_TOTALS = 4
@@ -28,6 +30,7 @@ class Estimate:
     mean: np.ndarray
     std: np.ndarray
     observed: np.ndarray
+    forecast: PeriodForecast | None = None  # under the method "auto"
 
     def rows(self) -> Rows:
         """As a demand table."""
@@ -39,6 +42,8 @@ class Estimate:
             "mean": self.mean.ravel(),
             "std": self.std.ravel(),
         }
+        if self.forecast:
+            columns["level_error"] = np.repeat(self.forecast.level_error, periods)
         return Rows(columns, np.arange(items * periods))
 
 
@@ -97,23 +102,58 @@ def estimate_from(
     observed, span = _observations(history, calendar)
 
     count = (~np.isnan(observed)).sum(axis=1)
+    if settings.history.method == "auto":
+        edges = period_edges(calendar)
+        _warn(history, tables["sales"], count, None, findings)
+        sold_out = _sold_out(tables, history)
+        result = forecast_periods(history, settings.history, sold_out, edges)
+        warn_of_corrections(history, result.corrected, before, tables, findings)
+        return Estimate(history, result.mean, result.std, observed, result)
+    _warn(history, tables["sales"], count, before, findings)
+    return Estimate(history, *_flat(observed, span, _period_steps(history, calendar)), observed)
+
+
+def flat_moments(history: History, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and std by item and period, if demand goes on as it was on average."""
+    return _flat(*_observations(history, calendar), _period_steps(history, calendar))
+
+
+def period_edges(calendar: Calendar) -> np.ndarray:
+    """The first day of each period, and the day after the last."""
+    return np.array([calendar.start(t) for t in range(1, calendar.periods + 2)], "datetime64[D]")
+
+
+def _sold_out(tables: Mapping[str, Rows], history: History) -> np.ndarray:
+    """Whether each item of the history has nothing on hand."""
+    stock = tables.get("stock")
+    if stock is None:
+        return np.ones(len(history.units), bool)
+    held = stock.where(stock.get("initial_stock", 0) > 0)
+    labels = {"warehouse": history.warehouses, "product": history.products}
+    keys = [key for key in labels if key in held]
+    if not keys:
+        return np.full(len(history.units), not len(held))
+    items = pd.MultiIndex.from_arrays([labels[key] for key in keys])
+    return ~items.isin(list(zip(*(held[key] for key in keys), strict=True)))
+
+
+def _flat(
+    observed: np.ndarray, span: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count = (~np.isnan(observed)).sum(axis=1)
     mean = np.nansum(observed, axis=1) / np.maximum(count, 1)
     variance = np.nansum((observed - mean[:, None]) ** 2, axis=1) / np.maximum(count - 1, 1)
     # One observation shows no spread, so take that of customers who come at random.
     variance = np.where(count == 1, mean, variance) * (mean > 0)
-    share = _period_steps(history, calendar) / span[:, None]
-    _warn(history, tables["sales"], count, before, findings)
-    return Estimate(
-        history, np.maximum(mean, 0)[:, None] * share, np.sqrt(variance[:, None] * share), observed
-    )
+    share = steps / span[:, None]
+    return np.maximum(mean, 0)[:, None] * share, np.sqrt(variance[:, None] * share)
 
 
 def _period_steps(history: History, calendar: Calendar) -> np.ndarray:
     """The length of each period, in steps of the history."""
     if history.step == "month" and calendar.period_days is None:
         return np.ones(calendar.periods)
-    starts = [calendar.start(period).toordinal() for period in range(1, calendar.periods + 2)]
-    return np.diff(starts) / STEP_DAYS[history.step]
+    return np.diff(period_edges(calendar)).astype(int) / STEP_DAYS[history.step]
 
 
 def _observations(history: History, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
@@ -137,17 +177,16 @@ def _observations(history: History, calendar: Calendar) -> tuple[np.ndarray, np.
 
 
 def _warn(
-    history: History, sales: Rows, count: np.ndarray, before: dt.date, findings: Findings
+    history: History, sales: Rows, count: np.ndarray, before: dt.date | None, findings: Findings
 ) -> None:
     end = history.edges[-1]
     if later := int((sales["date"] >= end).sum()):
         findings.warn("sales", f"the estimate leaves out the {later:,} rows from {end} on")
-    if (before - end.item()).days > STALE_DAYS:
+    if before and (before - end.item()).days > STALE_DAYS:
         findings.warn("sales", f"the history ends on {end - 1}, long before the plan starts")
     for which, outcome in (
         (count == 0, "no known sales in the window, so no demand, for"),
         ((count > 0) & (count < FEWEST_TOTALS), "very little history for"),
     ):
         if which.any():
-            items = zip(history.products[which], history.warehouses[which], strict=True)
-            findings.warn("sales", f"{outcome} {listed(f'{p} at {w}' for p, w in items)}")
+            findings.warn("sales", f"{outcome} {named(history, which)}")

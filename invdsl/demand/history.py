@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,24 @@ ONLY_WAREHOUSE = "Main"
 
 @dataclass(frozen=True)
 class History:
-    """`units[i, j]` of `products[i]` were sold at `warehouses[i]` in `edges[j]..edges[j + 1]`."""
+    """`units[i, j]` of `products[i]` were sold at `warehouses[i]` in `edges[j]..edges[j + 1]`.
+
+    They are net of the units `returned`, which is None if no row is negative.
+    """
 
     warehouses: np.ndarray
     products: np.ndarray
     step: str
     edges: np.ndarray
     units: np.ndarray
+    returned: np.ndarray | None = None
+
+    def until(self, steps: int) -> "History":
+        """The first so many steps."""
+        returned = None if self.returned is None else self.returned[:, :steps]
+        return replace(
+            self, edges=self.edges[: steps + 1], units=self.units[:, :steps], returned=returned
+        )
 
 
 def history_of(
@@ -38,7 +49,7 @@ def history_of(
 ) -> History:
     """The whole steps that end by `before`, as far back as the window reaches."""
     dates = tables["sales"]["date"].astype("datetime64[D]")
-    step = settings.step if settings.step != "auto" else _step_of(np.unique(dates))
+    step = settings.step if settings.step != "auto" else step_of(np.unique(dates))
     steps = _Steps(step, dates.min())
     end = steps.index(np.datetime64(settings.end) if settings.end else dates.max()) + 1
     if before:
@@ -71,7 +82,12 @@ def history_of(
     np.minimum.at(launch, item[known], when[known])
     units[np.arange(shape[1]) < launch[:, None]] = np.nan
     edges = steps.start(begin + np.arange(shape[1] + 1))
-    return History(sales["warehouse"][firsts], sales["product"][firsts], step, edges, units)
+    returned = None
+    if (back := sales["quantity"][inside] < 0).any():
+        returned = np.bincount(cell[back], -sales["quantity"][inside][back], units.size)
+        returned = returned.reshape(shape)
+    labels = sales["warehouse"][firsts], sales["product"][firsts]
+    return History(*labels, step, edges, units, returned)
 
 
 @dataclass(frozen=True)
@@ -93,7 +109,7 @@ class _Steps:
         return self.origin + (indexes * int(STEP_DAYS[self.step])).astype("timedelta64[D]")
 
 
-def _step_of(days: np.ndarray) -> str:
+def step_of(days: np.ndarray) -> str:
     """Monthly if all dates fall on one day of the month, weekly if on one day of the week."""
     if len(days) == 1:
         raise _fault(

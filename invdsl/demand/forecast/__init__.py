@@ -1,0 +1,1 @@
+"""The forecaster behind `[history] method = "auto"`. `pipeline` lists its steps."""
