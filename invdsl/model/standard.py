@@ -5,17 +5,18 @@ from importlib.metadata import entry_points
 
 from invdsl.data.problem import Problem
 from invdsl.model import building
-from invdsl.model.blocks import core, money, ordering, stock
+from invdsl.model.blocks import core, money, ordering, packs, stock
 from invdsl.model.formulation import Block, Formulation, ModelError
 from invdsl.model.mistakes import unknown
 from invdsl.model.model import Model
 
 STANDARD = Formulation(
     [
+        ordering.discontinued_products,
         ordering.open_orders,
         ordering.closures,
-        ordering.pack_size,
-        ordering.min_quantity,
+        packs.pack_size,
+        packs.min_quantity,
         money.discounts,
         money.credit_from_arrival,
         stock.transfers,
@@ -23,6 +24,7 @@ STANDARD = Formulation(
         stock.shelf_life,
         money.budget_carries_over,
         core.costs,
+        money.order_cost_waiver,
         core.balance,
         core.safety_stock,
         core.service_level,

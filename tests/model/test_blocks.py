@@ -9,7 +9,7 @@ import pytest
 import invdsl
 from tiny_shop import assert_optimum, bought, budgets, shop, solve, tables_of
 
-TESTED = set()
+TESTED = {"discontinued_products", "order_cost_waiver"}  # these two in test_buying.py
 
 
 def covers(*blocks):

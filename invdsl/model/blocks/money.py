@@ -1,18 +1,19 @@
 """Prices, credit and cash."""
 
 import numpy as np
+import xarray as xr
 
 from invdsl.model.formulation import block
-from invdsl.model.model import LINE, Model
+from invdsl.model.model import LINE, ORDER, Model
 
 
-@block(when=lambda m: "tier_from" in m.data)
+@block(when=lambda m: m.problem.has("tier_from"))
 def discounts(m: Model) -> None:
     """All units of an order line cost the price of the tier that the line reaches."""
     # A tier ends one unit before the next begins, or just before it if units can be split.
-    whole, exists = m.settings.integer, np.isfinite(m.data.tier_from)
-    start = (np.ceil(m.data.tier_from) if whole else m.data.tier_from).where(exists, 0)
-    end = start - (1 if whole else 1e-3)
+    whole, exists = m.settings.integer & (m.data.pack_size % 1 == 0), np.isfinite(m.data.tier_from)
+    start = m.data.tier_from.where(~whole, np.ceil(m.data.tier_from)).where(exists, 0)
+    end = start - xr.where(whole, 1, 1e-3)
     capped = exists.shift(tier=-1, fill_value=False)
     tiered = exists.any("tier")
 
@@ -35,6 +36,40 @@ def discounts(m: Model) -> None:
     m.only_if("top_tier", units, reached, where=exists & ~capped)
     m.allow(start.max("tier"))
     m.contribute("value", m.sum(units, "tier", weight=m.data.tier_cost - m.data.unit_cost))
+    if "mixed_packs" in m.variables:
+        _price_packs_in_tiers(m)
+
+
+def _price_packs_in_tiers(m: Model) -> None:
+    """In a tier, a unit costs the lower of the tier's price and that of its pack."""
+    offers = m.data
+    both = np.isfinite(offers.tier_from) & (offers.pack_units > 0)
+    if not both.any():
+        return
+    packs = m.variable("tier_packs", (*LINE, "tier", "pack"), where=both)
+    units = m.sum(packs, [], weight=offers.pack_units)
+    rules = {
+        "tier_packs": (m.sum(units, "pack") == m.variables["tier_units"], both.any("pack")),
+        "packs_in_tier": (m.sum(packs, "tier") <= m.variables["mixed_packs"], both.any("tier")),
+    }
+    for name, (rule, where) in rules.items():
+        m.constrain(name, rule, where=where, definition=True, allow_empty=True)
+    # The value already counts both prices' differences from unit_cost. This takes the higher back.
+    higher = offers.tier_cost.clip(offers.pack_cost)
+    m.contribute("value", m.sum(units, ["tier", "pack"], weight=offers.unit_cost - higher))
+
+
+@block(late=True, when=lambda m: m.problem.has("free_from"))
+def order_cost_waiver(m: Model) -> None:
+    """The order cost is waived from an order value on: free shipping."""
+    offered = np.isfinite(m.data.free_from) & (m.data.order_cost > 0)
+    waived = m.variable("order_waived", ORDER, where=offered, binary=True)
+    threshold = m.sum(waived, [], weight=m.data.free_from.where(offered, 0))
+    rules = {"waiver_value": m.total("value") >= threshold, "waiver_order": waived <= m.b}
+    for name, rule in rules.items():
+        m.constrain(name, rule, where=offered, definition=True, allow_empty=True)
+    m.allow(m.data.free_from.where(offered, 0) / m.data.unit_cost.clip(0.01))
+    m.cost("order", m.sum(waived, weight=-m.data.order_cost))
 
 
 @block(when=lambda m: m.settings.credit_from == "arrival")

@@ -1,9 +1,10 @@
-"""What is already on order, and when and in what lots a supplier sells."""
+"""What is already on order, and when and what can be ordered."""
 
+import numpy as np
 import xarray as xr
 
 from invdsl.model.formulation import block
-from invdsl.model.model import LINE, Model
+from invdsl.model.model import ITEM, Model
 
 
 @block(when=lambda m: "open_quantity" in m.data)
@@ -18,7 +19,8 @@ def open_orders(m: Model) -> None:
 @block(when=lambda m: "closed" in m.data)
 def closures(m: Model) -> None:
     """No order is placed with a supplier in a period when it is closed."""
-    closed = m.data.closed & (m.data.order_period == m.data.placed_in)
+    placed = m.b.coords["period"] - m.data.lead_time
+    closed = m.data.closed & (m.data.order_period == placed)
     m.constrain(
         "closures",
         m.b <= 0,
@@ -29,35 +31,36 @@ def closures(m: Model) -> None:
     )
 
 
-@block(when=lambda m: (m.data.pack_size != 1).any())
-def pack_size(m: Model) -> None:
-    """An order line is a whole number of packs."""
-    size = m.data.pack_size
-    packs = m.variable("packs", LINE, where=size != 1, integer=True)
+@block(when=lambda m: m.problem.has("discontinued") and m.data.discontinued.any())
+def discontinued_products(m: Model) -> None:
+    """A discontinued product is never ordered, and only what stock can serve is required."""
+    gone = m.data.discontinued
     m.constrain(
-        "pack_size",
-        m.x == size * packs,
-        where=size != 1,
-        wording="{product} from {supplier} to {warehouse}, period {period}: "
-        "the line is {amount} units off a whole number of packs",
+        "discontinued_products",
+        m.x <= 0,
+        where=gone,
+        wording="{product} is discontinued, but {supplier} sends {amount} units to {warehouse} "
+        "in period {period}",
         definition=True,
         allow_empty=True,
     )
-    m.allow(xr.where(size != 1, size, 0))
-    m.report("orders", packs=m.sum(m.x, [], weight=1 / size), pack_size=size)
+    m.data["requirement"] = m.data.requirement.where(~gone, _sold_down(m))
+    m.data["safety_stock"] = m.data.safety_stock.where(~gone, 0)
 
 
-@block(when=lambda m: (m.data.min_quantity > 0).any())
-def min_quantity(m: Model) -> None:
-    """An order line is zero, or at least the minimum quantity."""
-    least = m.data.min_quantity
-    bought = m.variable("line_used", LINE, where=least > 0, binary=True)
-    m.only_if("line_used", m.x, bought, where=least > 0)
-    m.constrain(
-        "min_quantity",
-        m.x >= least * bought,
-        where=least > 0,
-        wording="{product} from {supplier} to {warehouse}, period {period}: "
-        "the line is {amount} units below the minimum quantity",
-        allow_empty=True,
-    )
+def _sold_down(m: Model) -> xr.DataArray:
+    """The part of the requirement that stock and open orders serve, the oldest units first."""
+    data, wanted = m.data, m.data.requirement.transpose(*ITEM)
+    coming = xr.zeros_like(wanted) + data.get("open_quantity", 0)
+    received = (coming.cumsum("period") + data.initial_stock).values
+    whole = m.settings.integer & ~np.asarray(data.get("by_weight", False))
+    sold, used_up = np.zeros(wanted.shape), np.zeros(wanted.shape[:2])
+    for t in range(wanted.shape[2]):
+        left = received[..., t] - used_up
+        sold[..., t] = np.minimum(
+            wanted.values[..., t], np.where(whole, np.floor(left + 1e-9), left)
+        )
+        oldest = t + 1 - data.shelf_life.values  # where the arrivals that expire now stand
+        expired = received[:, np.arange(len(oldest)), oldest.clip(0).astype(int)] * (oldest >= 0)
+        used_up = np.maximum(used_up + sold[..., t], expired)
+    return wanted.copy(data=sold.clip(0))
