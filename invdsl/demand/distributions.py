@@ -35,6 +35,28 @@ def by_item(array: xr.DataArray) -> np.ndarray:
     return array.values.reshape(-1, array.sizes["period"])
 
 
+def per_item(problem: Problem, array: xr.DataArray) -> np.ndarray:
+    """An array over warehouse, product or both, with one entry for each item."""
+    like = problem.data["stocked"]
+    return array.variable.set_dims(like.sizes).transpose(*like.dims).values.ravel()
+
+
+def level_error(problem: Problem) -> np.ndarray:
+    """The relative error of each item's level. If it varies by period, its mean over the demand."""
+    mean = problem.data["mean"]
+    if not problem.has("level_error"):
+        return np.zeros(problem.data["stocked"].size)
+    total = mean.sum("period")
+    shared = (mean * problem.data["level_error"]).sum("period") / total.where(total > 0, 1)
+    return per_item(problem, shared)
+
+
+def unit_step(problem: Problem) -> np.ndarray:
+    """The steps in which each item is counted: 1, or a fraction for goods sold by weight."""
+    step = problem.data["unit_step"] if problem.has("unit_step") else xr.DataArray(1.0)
+    return per_item(problem, step)
+
+
 def groups_of(problem: Problem) -> list[Group]:
     if problem not in _GROUPS:
         _GROUPS[problem] = _groups(problem)
@@ -77,9 +99,11 @@ def sample(
 def _groups(problem: Problem) -> list[Group]:
     mean, std = by_item(problem.data["mean"]), by_item(problem.data["std"])
     setting = problem.settings.model.distribution
+    error = level_error(problem)
     names = np.full(len(mean), setting, object)
     if setting in ("auto", "empirical"):
         names = _automatic(mean, std)
+        names[unit_step(problem) % 1 != 0] = "normal"
     if setting == "empirical":
         past = estimate_from(problem.rows, problem.settings, Findings())
         observed = on_grid(problem.data, past.history, past.observed)
@@ -94,12 +118,13 @@ def _groups(problem: Problem) -> list[Group]:
     def family(name: str, items: np.ndarray) -> Family:
         if name == "own":
             return Own(cells[items])
-        m, s = mean[items], std[items]
+        m, s, e = mean[items], std[items], error[items]
         if name == "empirical":
             return Empirical(observed[items], m, s)
         if name == "normal":
-            return Normal(m, s**2)
-        return Counts(m, m if name == "poisson" else np.maximum(m, s**2) * (m > 0))
+            return Normal(m, np.maximum(s, e[:, None] * m) ** 2, e)
+        least = m + (e[:, None] * m) ** 2
+        return Counts(m, least if name == "poisson" else np.maximum(least, s**2) * (m > 0), e)
 
     stocked = problem.data["stocked"].values.ravel()
     members = {

@@ -4,26 +4,44 @@ import numpy as np
 import xarray as xr
 
 from invdsl.data.problem import Problem
-from invdsl.demand.distributions import by_item, groups_of
+from invdsl.demand.distributions import by_item, groups_of, per_item, unit_step
+from invdsl.demand.pricing import priced_items
 from invdsl.io.errors import InputError
 
 
-def requirement(problem: Problem, service: str | None = None) -> xr.DataArray:
+def requirement(
+    problem: Problem, service: str | None = None, since: xr.DataArray | None = None
+) -> xr.DataArray:
     """The units to set aside for demand, by warehouse, product and period.
 
-    `service` is "period" or "cumulative"; by default, the problem's setting.
+    `service` is "period", "cumulative" or "cost"; by default, the problem's setting, under which
+    a priced item's requirement is its mean demand. `since` gives, by warehouse and product, the
+    first period whose demand counts.
     """
     cumulative = _is_cumulative(problem, service)
-    level = by_item(problem.data["service_level"])
+    level, mean = by_item(problem.data["service_level"]), by_item(problem.data["mean"])
+    priced = np.zeros(len(level), bool)
+    if service in (None, "cost"):
+        priced = per_item(problem, priced_items(problem, service))
+    counts = np.ones(level.shape, bool)
+    if since is not None:
+        counts = problem.data["period"].values >= per_item(problem, since)[:, None]
     units = np.zeros(level.shape)
     for group in groups_of(problem):
-        units[group.items] = group.family.quantile(level[group.items], cumulative)
-    if problem.settings.model.integer:
-        units = np.ceil(units - 1e-9)
-    units = np.where(units > 0, units, 0.0)
+        if not priced[group.items].all():
+            family = group.family
+            if cumulative and not counts[group.items].all():
+                family = family.within(counts[group.items])
+            units[group.items] = family.quantile(level[group.items], cumulative)
+    # Demand by weight is met in any fraction. Only what is bought comes in steps.
+    whole = problem.settings.model.integer & (unit_step(problem) % 1 == 0)[:, None]
+    units = np.where(whole, np.ceil(units - 1e-9), units)
+    units = np.where((units > 0) & counts, units, 0.0)
     if cumulative:
         units = np.diff(np.maximum.accumulate(units, axis=1), prepend=0)
-    return _labelled(problem, units, "requirement")
+    total = (mean * counts).cumsum(axis=1)
+    usual = np.diff(np.where(whole, np.floor(total + 0.5), total), prepend=0)
+    return _labelled(problem, np.where(priced[:, None], usual, units), "requirement")
 
 
 def promised_service(
@@ -45,9 +63,9 @@ def promised_service(
 
 
 def _is_cumulative(problem: Problem, service: str | None) -> bool:
-    if service not in (None, "period", "cumulative"):
-        raise InputError(f"service should be 'period' or 'cumulative', not {service!r}")
-    return (service or problem.settings.model.service) == "cumulative"
+    if service not in (None, "period", "cumulative", "cost"):
+        raise InputError(f"service should be 'period' or 'cumulative' or 'cost', not {service!r}")
+    return (service or problem.settings.model.service) != "period"
 
 
 def _labelled(problem: Problem, values: np.ndarray, name: str) -> xr.DataArray:
