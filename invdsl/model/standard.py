@@ -5,7 +5,7 @@ from importlib.metadata import entry_points
 
 from invdsl.data.problem import Problem
 from invdsl.model import building
-from invdsl.model.blocks import core, money, ordering, packs, stock
+from invdsl.model.blocks import core, money, ordering, packs, service, stock
 from invdsl.model.formulation import Block, Formulation, ModelError
 from invdsl.model.mistakes import unknown
 from invdsl.model.model import Model
@@ -23,6 +23,7 @@ STANDARD = Formulation(
         stock.backorders,
         stock.shelf_life,
         money.budget_carries_over,
+        service.priced_service,
         core.costs,
         money.order_cost_waiver,
         core.balance,

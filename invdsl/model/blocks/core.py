@@ -1,6 +1,7 @@
 """The paper's model. Numbers in brackets are its equations."""
 
 import numpy as np
+import xarray as xr
 
 from invdsl.model.formulation import block
 from invdsl.model.model import Model
@@ -11,7 +12,7 @@ def costs(m: Model) -> None:
     """Minimise purchases, order costs and holding costs (1)."""
     m.cost("purchase", m.total("value"))
     m.cost("order", m.sum(m.b, weight=m.data.order_cost))
-    m.cost("holding", m.sum(m.closing, weight=m.data.holding_cost))
+    m.cost("holding", m.sum(m.closing, weight=m.data.holding_cost * _unpriced(m)))
 
 
 @block(late=True)
@@ -42,8 +43,10 @@ def service_level(m: Model) -> None:
     m.constrain(
         "service_level",
         m.d == required if m.settings.delivery == "exact" else m.d >= required,
+        where=_unpriced(m),
         wording="{product} at {warehouse}, period {period}: "
         "the requirement is {amount} units short",
+        allow_empty=True,
     )
 
 
@@ -98,3 +101,8 @@ def order_size(m: Model) -> None:
 def ordering(m: Model) -> None:
     """Nothing arrives without an order (8)."""
     m.only_if("ordering", m.sum(m.x, "product"), m.b)
+
+
+def _unpriced(m: Model) -> xr.DataArray:
+    """The items that `priced_service` has not taken over."""
+    return ~m.data.priced if "layer_served" in m.variables else xr.DataArray(True)

@@ -3,6 +3,7 @@
 import linopy
 import numpy as np
 
+from invdsl.demand.pricing import priced_items
 from invdsl.model.formulation import block
 from invdsl.model.model import ITEM, Model
 
@@ -35,6 +36,7 @@ def _received(m: Model, by_route: linopy.LinearExpression) -> linopy.LinearExpre
 def backorders(m: Model) -> None:
     """The requirement may be met late, at a cost per unit and period, but by the last period."""
     allowed = np.isfinite(m.data.backorder_cost) & (m.data.period < m.data.period[-1])
+    allowed = allowed & ~priced_items(m.problem)  # whose layers know of backorders
     late = m.variable("backorder", ITEM, where=allowed, integer=m.settings.integer)
     m.contribute("requirement", m.lag(late) - m.sum(late, []))
     m.cost("backorder", m.sum(late, weight=m.data.backorder_cost))
