@@ -52,7 +52,7 @@ def standing(found: Layers, position: Position, rates: Rates, wanted: np.ndarray
 
 
 def _serve(found: Layers, position: Position, rates: Rates, arriving: np.ndarray) -> Use:
-    asked, periods = found.asked, arriving.shape[1]
+    asked = found.asked
     before = np.pad(asked, ((0, 0), (0, 0), (1, 0)))[..., :-1]
     in_time = (before < TOO_LATE) | position.waits[:, None, None]
     live = (found.size > 0)[..., None] & arriving[:, None] & in_time
@@ -69,7 +69,6 @@ def _serve(found: Layers, position: Position, rates: Rates, arriving: np.ndarray
         "surplus": left * np.minimum(unit, holding * found.outlasts[item, layer]),
         "replanning": -(1 - WAITING_SHARE) * holding * overdue * (arrival > position.first[item]),
     }
-    assert periods
     return Use(live, costs, _missed(found, position)[live])
 
 

@@ -169,7 +169,9 @@ def _spare(rate: np.ndarray, keeps: np.ndarray, whole: np.ndarray, count: int) -
     """Ever wider layers of surplus, up to the one whose holding costs as much as the units."""
     worth = np.isfinite(keeps) & (rate > 0)
     reach = np.where(worth, keeps, 1)[:, None] ** np.linspace(0.15, 1, count) * rate[:, None]
-    return np.where(whole[:, None], np.floor(reach) + np.arange(1, count + 1), reach) * worth[:, None]
+    return (
+        np.where(whole[:, None], np.floor(reach) + np.arange(1, count + 1), reach) * worth[:, None]
+    )
 
 
 def _distinct(edges: np.ndarray) -> np.ndarray:
