@@ -140,7 +140,7 @@ class Shop:
         return row["unit_cost"] * self.rates.get(row.get("currency"), 1)
 
     def line(self, s, w, p, t, units):
-        """What a line can cost, cheapest first (one value for each mix of packs), and its faults."""
+        """What a line can cost, by its mix of packs and cheapest first, and its faults."""
         rows = self.offer(s, w, p, t) if t in self.periods else []
         if not rows or (w, p) not in self.required or units <= 0:
             return [0], [f"{p} is no valid line"]
