@@ -11,6 +11,7 @@ from invdsl.data.files import file_readers
 from invdsl.data.labels import Axes, report_unknown
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS, Column, Table
+from invdsl.data.sparse import pick
 from invdsl.io.errors import Findings, InputError
 from invdsl.io.sheet import Rows, Sheet
 
@@ -89,8 +90,7 @@ def _rows(source: str | Path | pd.DataFrame, problem: Problem, findings: Finding
 
 def _arrival(rows: Rows, problem: Problem, axes: Axes) -> np.ndarray:
     """Each line's period of arrival, from the best column that it fills; NaN if from none."""
-    lead_time = problem.data["lead_time"]
-    lead = lead_time.values[axes.locate(rows, tuple(map(str, lead_time.dims)))[1]]
+    lead = _lead_times(rows, problem, axes)
     arrival = np.full(len(rows), np.nan)
     calendar = problem.calendar
     for name in _TIMES:
@@ -107,3 +107,16 @@ def _arrival(rows: Rows, problem: Problem, axes: Axes) -> np.ndarray:
             continue
         arrival = np.where(np.isnan(arrival), periods + lead * name.startswith("order"), arrival)
     return arrival
+
+
+def _lead_times(rows: Rows, problem: Problem, axes: Axes) -> np.ndarray:
+    """Each line's lead time: its offer's (the longest, if that changes), or else its supplier's."""
+    at = dict(zip(_LABELS, axes.locate(rows, _LABELS)[1], strict=True))
+    usual = pick(problem.data["lead_time"], at)
+    if not (problem.has("offer_lead_time") and len(rows)):
+        return usual
+    offered, own = (
+        pick(problem.data[name], at).reshape(len(rows), -1).max(axis=1)
+        for name in ("offered", "offer_lead_time")
+    )
+    return np.where(offered, own, usual)

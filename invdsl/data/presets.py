@@ -2,6 +2,7 @@
 
 from typing import Any
 
+FORECAST_WINDOW_DAYS = 1120  # three years and a little: the forecaster learns seasons from them
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "paper": {"model": {}, "history": {}, "input": {}, "solver": {}},
     "shop": {

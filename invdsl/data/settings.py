@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from invdsl.data.limits import MAX_PERIODS
-from invdsl.data.presets import PRESETS
+from invdsl.data.presets import FORECAST_WINDOW_DAYS, PRESETS
 from invdsl.io.errors import Fault, InputError
 from invdsl.io.spelling import closest
 
@@ -146,6 +146,8 @@ class Settings(_Section):
             section = getattr(self, name)
             given = section.model_fields_set
             values = defaults | {key: getattr(section, key) for key in given}
+            if values.get("method") == "auto" and name == "history":
+                values.setdefault("window_days", FORECAST_WINDOW_DAYS)
             self.__dict__[name] = section.model_construct(set(given), **values)
         return self
 

@@ -1,10 +1,12 @@
 """Writing tables so that labels stay text, and never become formulas."""
 
+import codecs
 import os
+import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +16,31 @@ from invdsl.io.errors import InputError
 from invdsl.io.xlsx import write_xlsx
 
 SHEET_ROWS = 1_048_576
+_CHUNK = 200_000
 
 
 @contextmanager
-def _whole_or_not_at_all(path: Path) -> Iterator[Path]:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """A file to write to. It takes the place of `path` only once all of it is on the disk."""
+    # The draft's name is short whatever the file's, which may be as long as names can be.
+    draft = path.with_name(f".{secrets.token_hex(6)}.tmp")
     try:
-        yield draft
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        error.filename, error.filename2 = str(path), None
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(text: str, path: str | Path) -> None:
+    with whole_file(Path(path)) as file:
+        file.write(text.encode())
 
 
 def write_csv(frame: pd.DataFrame, path: str | Path, *, bom: bool = False) -> None:
@@ -31,13 +48,18 @@ def write_csv(frame: pd.DataFrame, path: str | Path, *, bom: bool = False) -> No
 
     `bom` starts the file with a byte-order mark, without which Excel garbles accents.
     """
+    with whole_file(Path(path)) as file:
+        file.write(codecs.BOM_UTF8 if bom else b"")
+        for start in range(0, max(len(frame), 1), _CHUNK):
+            lines = csv_lines(frame.iloc[start : start + _CHUNK])[1 if start else 0 :]
+            file.write("\n".join([*lines, ""]).encode())
+
+
+def csv_lines(frame: pd.DataFrame) -> list[str]:
+    """The header and each row as a line of CSV, without its line end."""
     columns = [_csv_column(column) for _, column in frame.items()]
-    with (
-        _whole_or_not_at_all(Path(path)) as draft,
-        draft.open("w", encoding="utf-8-sig" if bom else "utf-8", newline="") as file,
-    ):
-        file.write(",".join(_csv_cell(str(name)) for name in frame.columns) + "\n")
-        file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
+    header = ",".join(_csv_cell(str(name)) for name in frame.columns)
+    return [header, *map(",".join, zip(*columns, strict=True))]
 
 
 def _csv_column(column: pd.Series) -> list[str]:
@@ -68,5 +90,5 @@ def write_workbook(
     for name, frame in sheets.items():
         if len(frame) >= SHEET_ROWS:
             raise InputError(f"{name} has {len(frame):,} rows, too many for a workbook; use CSV")
-    with _whole_or_not_at_all(Path(path)) as draft, draft.open("wb") as file:
+    with whole_file(Path(path)) as file:
         write_xlsx(sheets, file, notes or {})
