@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+import invdsl_backends
 from invdsl.model.flows import Flows
 from invdsl.plan.plan import relative_gap
 from invdsl_backends import Backend, BackendError, Monitor, Options, Program, Solution
@@ -99,7 +100,7 @@ class Session(Monitor):
             changes["native"] = {}
         options = replace(self.options, **{"time_limit": self.left, **changes})
         if backend.limitations:
-            self._note(f"The solver {backend.name} {'; it '.join(backend.limitations)}.")
+            self.note(f"The solver {backend.name} {'; it '.join(backend.limitations)}.")
         try:
             result = self.runner.solve(backend, program, options, start, monitor or self)
         except BackendError as error:
@@ -107,12 +108,13 @@ class Session(Monitor):
                 raise
             result = Solution("no_solution", failure=str(error))
         if result.failure:
-            self._note(f"The best plan so far was kept when {result.failure}.")
+            self.note(f"The best plan so far was kept when {result.failure}.")
         rows, columns = program.matrix.shape
         _log.debug("%s, %d rows, %d columns: %s", backend.name, rows, columns, result.status)
         return result
 
-    def _note(self, note: str) -> None:
+    def note(self, note: str) -> None:
+        """Put a sentence on the plan, once."""
         if note not in self.notes:
             self.notes.append(note)
             _log.info("%s", note)
@@ -217,6 +219,16 @@ class Search(Monitor):
             values = result.values[: len(self.program.cost)]
             if not self.offer(values):
                 self.complete(np.flatnonzero(self.program.integer), np.rint(values))
+                if self.values is None and "backend" not in changes:
+                    self._second_opinion(program, **changes)
+
+    def _second_opinion(self, program: Program, **changes: Any) -> None:
+        """Ask HiGHS, whose tolerance is absolute, where a relative one has let a row break."""
+        if (name := self.session.backend.name) != "highs":
+            self.session.note(
+                f"{name} broke a rule by less than its tolerance, so highs took over."
+            )
+            self.finish(program, backend=invdsl_backends.get("highs"), **changes)
 
     def complete(self, columns: np.ndarray | slice, values: np.ndarray, **changes: Any) -> bool:
         """Fix these columns at their values, let the solver choose the rest, and offer that."""

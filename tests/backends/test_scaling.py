@@ -46,9 +46,11 @@ def test_a_large_budget_can_be_met_exactly_and_not_passed(size):
         for solver in ("highs", "scip"):
             plan = solve(model, solver=solver)
             assert (plan.status, plan.objective) == ("optimal", pytest.approx(total, rel=1e-14))
-    plan = solve(exact_budget(size, 1, short="1")[0])
-    assert plan.status == "infeasible"
-    assert "budget" in plan.explanation[0]
+    short = invdsl.build(exact_budget(size, 1, short="0.05")[0])
+    for solver in ("highs", "scip"):
+        plan = solve(short, solver=solver)
+        assert plan.status == "infeasible"
+        assert "budget" in plan.explanation[0]
 
 
 def test_a_tiny_coefficient_binds_in_a_solve_and_in_an_export(tmp_path):
