@@ -54,6 +54,7 @@ class Silences:
     stock_out: np.ndarray
     before_launch: np.ndarray
     dead: np.ndarray
+    revived: int  # how many long ones ended
 
 
 def silences(
@@ -104,6 +105,7 @@ def silences(
         stock_out=mask(unlikely & (resumed | (latest & short & sold_out[item]))),
         before_launch=mask(unlikely & leading),
         dead=mask(unlikely & latest & ~short),
+        revived=int((unlikely & ~short & ~leading & ~latest).sum()),
     )
 
 

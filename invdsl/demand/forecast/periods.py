@@ -47,8 +47,8 @@ def forecast_periods(
 
 def _forecast(series: Series, product: np.ndarray, edges: np.ndarray) -> PeriodForecast:
     shares = series.shares(edges)
-    steps = forecast(series.units, len(shares), series.tuning, product, series.whole)
-    mean = steps.mean @ shares * (series.corrected["dead"] == 0)[:, None]
+    steps = forecast(series, len(shares), product)
+    mean = steps.mean @ shares * ~series.gone[:, None]
     # The level wanders on through a gap, as it does over the spans on which its error was fitted.
     gap = shares.any(axis=1).argmax()
     level_error = steps.level_error * np.sqrt(1 + gap / series.tuning.bands[-1]) * mean.any(axis=1)

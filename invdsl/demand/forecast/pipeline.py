@@ -12,6 +12,7 @@ import numpy as np
 
 from invdsl.demand.forecast import boosting
 from invdsl.demand.forecast.season import Pattern, pattern_of
+from invdsl.demand.forecast.series import Series
 from invdsl.demand.forecast.smoothing import Blend, States, states_at
 from invdsl.demand.forecast.spread import Traits
 from invdsl.demand.forecast.tuning import Tuning
@@ -30,21 +31,20 @@ class Forecast:
     boosted: bool
 
 
-def forecast(
-    units: np.ndarray, ahead: int, tuning: Tuning, product: np.ndarray, whole: np.ndarray
-) -> Forecast:
-    """`units` is NaN where unknown. `product` numbers the items' products; `whole` marks counts."""
+def forecast(series: Series, ahead: int, product: np.ndarray) -> Forecast:
+    """For that many steps. `product` numbers the products of the items."""
+    units, tuning, whole = series.units, series.tuning, series.whole
     items, steps = units.shape
     bands = np.array(tuning.bands)
     centres = (bands + np.r_[0, bands[:-1]] + 1) / 2
     pattern = pattern_of(units, max(ahead, bands[-1]), tuning)
-    exposure = pattern.own[:, :steps] * pattern.traffic
+    exposure = pattern.exposure
 
     item, origin = _cases(units, tuning)
     past, now = slice(len(item)), slice(len(item), None)
     item, origin = np.r_[item, np.arange(items)], np.r_[origin, np.full(items, steps - 1)]
     states = states_at(units, exposure, item, origin, tuning)
-    sold, exposed, foreseen = _outcomes(units, pattern, item[past], origin[past], bands)
+    sold, exposed, foreseen = _outcomes(series.outcomes, pattern, item[past], origin[past], bands)
     few = np.arange(0, len(sold), len(sold) // MOST_FITTED + 1)
     blend = Blend.fitted(tuning, states[few], centres, sold[few], exposed[few])
 
@@ -75,8 +75,7 @@ def forecast(
         (counted & (exposed[few] > 0) & (level[few] > 0)) / len(bands),
     )
     dispersion, level_error = Traits.of(states[now], level[now, 1], whole).spread(parameters)
-    coming = slice(steps, steps + ahead)
-    mean = path * pattern.own[:, coming] * pattern.pooled[coming] * pattern.base[-1]
+    mean = path * pattern.season[:, steps : steps + ahead] * pattern.base[-1, :ahead]
     return Forecast(mean * (states.seen[now, None] > 0), dispersion, level_error, bool(factors))
 
 
@@ -99,9 +98,9 @@ def _outcomes(
     step = origin[:, None] + np.arange(1, bands[-1] + 1)
     inside = np.minimum(step, units.shape[1] - 1)
     sold = np.where(step == inside, units[item[:, None], inside], np.nan)
-    own = ~np.isnan(sold) * pattern.own[item[:, None], inside]
-    foreseen = own * pattern.pooled[inside] * pattern.base[origin, None]
-    parts = np.nan_to_num(sold), own * pattern.traffic[inside], foreseen
+    known, cell = ~np.isnan(sold), (item[:, None], inside)
+    foreseen = known * pattern.season[cell] * pattern.base[origin, : bands[-1]]
+    parts = np.nan_to_num(sold), known * pattern.exposure[cell], foreseen
     return [np.add.reduceat(part, np.r_[0, bands[:-1]], axis=1) for part in parts]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from invdsl.data.settings import HistorySettings
 from invdsl.demand.forecast.corrections import (
+    ONE_OFF_FACTOR,
     cap_one_offs,
     closed_steps,
     net_cancellations,
@@ -16,6 +17,7 @@ from invdsl.demand.forecast.tuning import MONTHLY, WEEKLY, Tuning
 from invdsl.demand.history import STEP_DAYS, History
 
 CELLS_AT_ONCE = 2_000_000
+COMMON = 20  # cases in one shop, from which it is learnt how often something happens
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Series:
     """Demand by item and week or month, NaN where unknown, and what was corrected in each item."""
 
     units: np.ndarray
+    outcomes: np.ndarray  # what past forecasts are scored against
+    gone: np.ndarray  # the items that have stopped selling, in a shop where that is for good
     tuning: Tuning
     end: np.datetime64  # the first day after the history
     weekdays: np.ndarray  # the shares of a week's demand, from the weekday of `end` on
@@ -58,9 +62,10 @@ def series_of(history: History, settings: HistorySettings, sold_out: np.ndarray)
     units, closed = np.maximum(units, 0), closed_steps(units)
     launched = np.logical_or.accumulate(~np.isnan(units), axis=1)
     corrected["blank"] = (launched & np.isnan(units)).sum(axis=1)
-    size = max(1, CELLS_AT_ONCE // units.shape[1])
+    revived, size = 0, max(1, CELLS_AT_ONCE // units.shape[1])
     for rows in (slice(first, first + size) for first in range(0, len(units), size)):
         found = silences(units[rows], sold_out[rows], closed, days)
+        revived += found.revived
         corrected["dead"][rows] = found.dead.sum(axis=1)
         corrected["new"][rows] = found.before_launch.sum(axis=1)
         units[rows][found.before_launch] = np.nan
@@ -72,10 +77,15 @@ def series_of(history: History, settings: HistorySettings, sold_out: np.ndarray)
     if history.step == "day":
         units, weekdays = _weeks(units)
     units[:, closed_steps(units)] = np.nan
+    outcomes = units
     if settings.outliers:
         capped = cap_one_offs(units, traffic_of(units), tuning.cycle)
         units, corrected["one_off"] = capped, np.nansum(units - capped, axis=1)
-    return Series(units, tuning, history.edges[-1], weekdays, whole, corrected)
+        # Where many items have had one, the next may hit any item, and the spread has to allow it.
+        common = np.count_nonzero(corrected["one_off"]) >= COMMON
+        outcomes = np.minimum(outcomes, ONE_OFF_FACTOR * units) if common else units
+    gone = (corrected["dead"] > 0) & (revived < COMMON)
+    return Series(units, outcomes, gone, tuning, history.edges[-1], weekdays, whole, corrected)
 
 
 def _weeks(units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
