@@ -7,7 +7,7 @@ STAMP := $(shell (cat pyproject.toml; pwd) | cksum)
 # asv keeps a file on the machine in the home folder, so it gets a home of its own.
 ASV := HOME="$(CURDIR)/.asv" "$(PY)" -m asv --config benchmarks/asv.conf.json
 
-.PHONY: demo test lint bench bench-smoke venv install install-dev asv-machine
+.PHONY: demo test lint docs wheel bench bench-smoke venv install install-dev asv-machine
 
 demo: install
 	rm -rf build/demo
@@ -20,7 +20,14 @@ test: install-dev
 lint: install-dev
 	"$(PY)" -m ruff check .
 	"$(PY)" -m ruff format --check .
+	"$(VENV)/bin/lint-imports" --no-cache
 	"$(PY)" -m mypy
+
+docs: install-dev
+	"$(PY)" -m mkdocs build --strict
+
+wheel: install-dev
+	"$(PY)" -m build --wheel
 
 # INVDSL_BENCH=full adds the slow cases, and ARGS="--bench TimeToGap" picks some.
 bench: asv-machine
