@@ -2,37 +2,81 @@
 
 import warnings
 from dataclasses import replace
-
-import numpy as np
-from linopy.config import LinopySemanticsWarning
+from functools import partial
 
 from invdsl.data.problem import Problem
 from invdsl.io.errors import InputError
-from invdsl.model import rows
-from invdsl.model.formulation import Formulation, ModelError
+from invdsl.model import watch
+from invdsl.model.formulation import Block, Formulation, ModelError, is_built_in
+from invdsl.model.ledger import EDIT
 from invdsl.model.model import Model
 from invdsl.model.switches import add_switches
-from invdsl.model.terms import Terms
 
 
 def run(problem: Problem, formulation: Formulation) -> Model:
     """The model that these blocks make of the problem."""
+    problem = _with_parameters(problem, formulation)
+    model = Model(problem)
+    ledger = model.ledger
+    if not all(map(is_built_in, formulation)):
+        model.problem = replace(problem, data=problem.data.copy(deep=True))
     with warnings.catch_warnings():
-        # linopy warns of every use of a masked variable, which is how this model is meant to work.
-        warnings.simplefilter("ignore", LinopySemanticsWarning)
-        # Except this: with its default semantics it would pair unlike labels by position.
-        warnings.filterwarnings("error", "Coordinate mismatch", LinopySemanticsWarning)
-        model = Model(_with_parameters(problem, formulation))
         for block in sorted(formulation, key=lambda each: each.late):
-            model.ledger.blocks[block.name] = (block, False)
-            with model.ledger.blamed_on(block.name, model.data):
-                used = block.when is None or bool(block.when(model))
-                model.ledger.blocks[block.name] = (block, used)
-                if used:
-                    block(model)
-        _set_objective(model)
-        add_switches(model)
+            ledger.blocks[block.name] = (block, False)
+            with ledger.blamed_on(block.name, model.data):
+                _run_block(model, block)
+    model.problem, ledger.trusted = problem, False
+    ledger.store.finish()
+    ledger.edited, ledger.settle = True, partial(_settle, model)
+    ledger.checksums = watch.checksums(model.data)
+    ledger.current()
     return model
+
+
+def _run_block(model: Model, block: Block) -> None:
+    ledger = model.ledger
+    ledger.trusted = is_built_in(block)
+    watched = [*watch.SETTLED, "requirement", "paid_in"]
+    before = {} if ledger.trusted else watch.checksums(model.data, watched)
+    used = block.when is None or bool(block.when(model))
+    ledger.blocks[block.name] = (block, used)
+    if used:
+        block(model)
+    if before:
+        changed = watch.changed(model.data, before)
+        if changed and not {"requirement", "paid_in"}.intersection(changed):
+            raise ModelError(
+                f"it changes {changed[0]}, which the model has already used: "
+                f"{watch.SETTLED[str(changed[0])]} instead"
+            )
+    if ledger.store.mirror:
+        ledger.store.mirror.check()
+
+
+def _settle(model: Model) -> None:
+    """Derive the big-Ms again if the model has changed, as any rule or cost may bear on them."""
+    ledger, store = model.ledger, model.ledger.store
+    if changed := watch.changed(model.data, ledger.checksums):
+        raise ModelError(
+            f"{changed[0]} was changed after the model was built, which has no effect: "
+            "change it in a block or in the problem's tables, and build again"
+        )
+    if ledger.edited or store.mirror:
+        # A switch whose rows were removed through linopy stays removed.
+        ledger.switches[:] = [
+            each
+            for each in ledger.switches
+            if each[0] not in ledger.switched or each[0] in store.rows
+        ]
+        for name, *_ in ledger.switches:
+            store.drop_rows(name)
+        ledger.switched = set()
+        try:
+            add_switches(model)
+        finally:
+            ledger.block = EDIT
+        ledger.switched = {name for name, *_ in ledger.switches if name in store.rows}
+        ledger.notes[:], ledger.edited = dict.fromkeys(ledger.notes), False
 
 
 def _with_parameters(problem: Problem, formulation: Formulation) -> Problem:
@@ -46,15 +90,3 @@ def _with_parameters(problem: Problem, formulation: Formulation) -> Problem:
         if not owners:
             raise
         raise InputError(f"block {', '.join(map(repr, owners))}: {error}") from error
-
-
-def _set_objective(model: Model) -> None:
-    total = sum(model.ledger.costs.values(), Terms.of(0.0))
-    if (total.labels < 0).any():
-        one = rows.constant(model.linopy).labels.item()
-        total = replace(total, labels=np.where(total.labels < 0, one, total.labels))
-    if len(total.labels):
-        expression = total.expression(model.linopy)
-        if not model.linopy.objective.expression.empty:
-            expression = expression + model.linopy.objective.expression
-        model.linopy.add_objective(expression, overwrite=True)

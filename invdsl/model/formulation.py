@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import inspect
+import io
+import pickle
+import pkgutil
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, overload
+from typing import Any, overload
 
 import pandas as pd
 
 from invdsl.data.schema import Parameter
-from invdsl.model.mistakes import has_chained_comparison, unknown
+from invdsl.model.mistakes import ModelError, unknown
+from invdsl.model.model import Model
 
-if TYPE_CHECKING:
-    from invdsl.model.model import Model
+__all__ = ["Block", "Formulation", "ModelError", "block"]
 
-Rule = Callable[["Model"], None]
+Rule = Callable[[Model], None]
 
-
-class ModelError(ValueError):
-    """A mistake in a block or a formulation."""
+# A modeler's block may have the name of any other standard block, which may be younger than it.
+_TAKEN = """open_orders closures pack_size min_quantity discounts credit_from_arrival transfers
+    backorders shelf_life budget_carries_over costs balance safety_stock service_level budget
+    storage order_size ordering"""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,34 @@ class Block:
     def summary(self) -> str:
         """The first line of the rule's docstring."""
         return (inspect.getdoc(self.rule) or "").partition("\n")[0]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """By value, since the name of a decorated function leads to the block, not to itself."""
+        import cloudpickle
+
+        class ByValue(cloudpickle.Pickler):
+            def reducer_override(self, value: Any) -> Any:
+                if not isinstance(value, Block):
+                    return super().reducer_override(value)
+                return _by_name(value) or object.__reduce_ex__(value, protocol)
+
+        if named := _by_name(self):
+            return named
+        file = io.BytesIO()
+        ByValue(file).dump(self)
+        return pickle.loads, (file.getvalue(),)
+
+
+def is_built_in(block: Block) -> bool:
+    rule = getattr(block.rule, "func", block.rule)
+    return str(getattr(rule, "__module__", "")).startswith("invdsl.")
+
+
+def _by_name(block: Block) -> tuple[Any, ...] | None:
+    module, name = getattr(block.rule, "__module__", ""), getattr(block.rule, "__name__", "")
+    if is_built_in(block) and getattr(sys.modules.get(module), name, None) is block:
+        return pkgutil.resolve_name, (f"{module}:{name}",)
+    return None
 
 
 @overload
@@ -79,10 +112,6 @@ def block(
             raise ModelError(f"{function!r} has no name: use invdsl.block(name=...)(function)")
         if not all(isinstance(parameter, Parameter) for parameter in declared):
             raise ModelError(f"block {title!r}: declare each parameter as Parameter(name, table)")
-        if has_chained_comparison(function):
-            raise ModelError(
-                f"block {title!r}: Python keeps only half of low <= terms <= high: write two rules"
-            )
         return Block(title, function, declared, when, late)
 
     return make if rule is None else make(rule)
@@ -102,7 +131,15 @@ class Formulation:
 
     def add(self, *blocks: Block | Rule) -> Formulation:
         """With more blocks."""
-        return Formulation([*self, *blocks])
+        new = [_as_block(each) for each in blocks]
+        claimed = {each.name for each in new if not is_built_in(each)} - set(_TAKEN.split())
+        kept = [
+            replace(each, name=f"standard_{each.name}")
+            if each.name in claimed and is_built_in(each)
+            else each
+            for each in self
+        ]
+        return Formulation([*kept, *new])
 
     def without(self, *names: str) -> Formulation:
         """With the named blocks removed."""

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
-import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.model.formulation import Block, ModelError
-from invdsl.model.mistakes import explain, line_in
+from invdsl.model.mistakes import ModelError, explain, line_in
+from invdsl.model.store import Store
 from invdsl.model.terms import Terms
+
+EDIT = "(edit)"  # stands for the block, once the model is built
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Ledger:
     """Internal to invdsl: blocks write to it through the Model."""
 
     block: str = ""  # the one that is running
-    blocks: dict[str, tuple[Block, bool]] = field(default_factory=dict)  # and whether it ran
+    blocks: dict[str, tuple[Any, bool]] = field(default_factory=dict)  # and whether it ran
     variables: dict[str, str] = field(default_factory=dict)
     rules: dict[str, RuleRecord] = field(default_factory=dict)
     costs: dict[str, Terms] = field(default_factory=dict)
@@ -41,6 +43,27 @@ class Ledger:
     contributions: dict[str, list[Terms]] = field(default_factory=dict)
     readers: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # sentences for the plan's warnings
+    store: Store = field(default_factory=Store)
+    line_order: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    trusted: bool = False  # the running block is one of ours
+    checksums: dict[Any, int] = field(
+        default_factory=dict
+    )  # of the data, when the last block ended
+    switched: set[str] = field(default_factory=set)  # the switches that have rows
+    edited: bool = False  # since the rows of the switches were written
+    settle: Callable[[], None] | None = None  # brings those rows up to date
+
+    def current(self) -> Store:
+        """The program, with every edit in full effect."""
+        if self.store.mirror:
+            self.store.mirror.read()
+        settle, self.settle = self.settle, None
+        try:
+            if settle:
+                settle()
+        finally:
+            self.settle = settle
+        return self.store
 
     @property
     def used(self) -> list[str]:
@@ -54,19 +77,24 @@ class Ledger:
         try:
             yield
         except Exception as error:
-            code = getattr(self.blocks[name][0].rule, "__code__", None)
+            rule = self.blocks[name][0].rule if name in self.blocks else None
+            code = getattr(rule, "__code__", None)
             line = line_in(error, code and code.co_filename)
             raise ModelError(f"block {name!r}: {explain(error, data)}{line}") from error
 
-    def add_rule(self, name: str, record: RuleRecord, model: linopy.Model) -> None:
+    def check_rule_name(self, name: str) -> None:
         if not isinstance(name, str):
             raise ModelError("a rule needs its name first, as in m.constrain('name', lhs <= rhs)")
-        if name in self.rules or name in model.constraints:
+        if name in self.rules or self.store.has_rows(name):
             owner = f" by block {self.rules[name].block!r}" if name in self.rules else ""
             raise ModelError(f"the rule name {name!r} is already used{owner}")
-        self.rules[name] = record
 
     def refuse_if_read(self, total: str) -> None:
+        if total in self.readers and self.store.finished:
+            raise ModelError(
+                f"the total {total!r} is already part of the built model: "
+                "make this change in a block, and build again"
+            )
         if total in self.readers:
             raise ModelError(
                 f"it changes the total {total!r}, which block {self.readers[total]!r} has already "
@@ -79,21 +107,20 @@ class Ledger:
 
     def read(self, total: str, base: Terms) -> Terms:
         self.readers.setdefault(total, self.block)
-        return sum(self.contributions.get(total, []), base)
+        return Terms.joined(base.grid, [base, *self.contributions.get(total, [])])
 
-    def describe(self, model: linopy.Model) -> pd.DataFrame:
-        def count(family: linopy.Variable | linopy.Constraint) -> int:
-            return int((family.labels.values >= 0).sum())
+    def describe(self) -> pd.DataFrame:
+        store = self.current()
 
         def line(name: str, used: bool, parameters: str, summary: str) -> tuple[object, ...]:
             variables = [v for v, owner in self.variables.items() if owner == name]
             rules = [r for r, record in self.rules.items() if record.block == name]
-            counts = {r: count(model.constraints[r]) for r in rules if r in model.constraints}
+            counts = {r: len(store.rows[r].cells) for r in rules if r in store.rows}
             return (
                 name or "(core)",
                 used,
                 parameters,
-                ", ".join(f"{v} ({count(model.variables[v]):,})" for v in variables),
+                ", ".join(f"{v} ({len(store.columns[v].lower):,})" for v in variables),
                 ", ".join(f"{rule} ({number:,})" for rule, number in counts.items()),
                 sum(counts.values()),
                 summary,
@@ -103,5 +130,7 @@ class Ledger:
             line(name, used, ", ".join(p.name for p in block.parameters), block.summary)
             for name, (block, used) in self.blocks.items()
         ]
+        if EDIT in (*self.variables.values(), *(rule.block for rule in self.rules.values())):
+            lines.append(line(EDIT, True, "", "What was added to the built model."))
         columns = ["block", "used", "parameters", "variables", "rules", "rows", "summary"]
         return pd.DataFrame(lines, columns=columns)

@@ -1,107 +1,54 @@
-"""A linopy model as one sparse program, with the names and labels of its rows and columns."""
+"""A model as one sparse program, with the names and labels of its rows and columns."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
-import linopy
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
-from invdsl.model.formulation import ModelError
-from invdsl.model.terms import Grid, grid_of
+from invdsl.model.grids import Family
+from invdsl.model.store import Store
 from invdsl_backends import Program
+
+__all__ = ["TOLERANCE", "Family", "Matrix"]
 
 # How far a row may be off, beyond rounding in its own terms, and still count as kept.
 TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True)
-class Family:
-    """The columns of one variable, or the rows of one constraint."""
-
-    start: int
-    cells: np.ndarray  # positions in the flattened grid, ascending
-    grid: Grid
-
-    @property
-    def span(self) -> slice:
-        return slice(self.start, self.start + len(self.cells))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.grid.values()))
-
-    def index(self) -> tuple[np.ndarray, ...]:
-        """Each member's position along every dimension."""
-        return np.unravel_index(self.cells, self.shape) if self.grid else ()
-
-    def place(self, member: int) -> dict[Hashable, Any]:
-        """The labels of one row or column, by its number in the program."""
-        at = np.unravel_index(self.cells[member - self.start], self.shape)
-        return {dim: labels[k] for (dim, labels), k in zip(self.grid.items(), at, strict=True)}
-
-
 class Matrix:
-    """What the solvers see. It is read from linopy, so it holds whatever any block put there."""
+    """What the solvers see, with every edit of the model. A term's label is its column.
+
+    `line_order` gives, for each column of x, the number of its order among those of b.
+    """
 
     def __init__(self, model: Any) -> None:
-        model = getattr(model, "linopy", model)
-        _refuse_nonlinear(model)
-        self.columns: dict[str, Family] = {}
+        ledger = getattr(model, "owner", model).ledger
+        store = ledger.current()
+        self.line_order: np.ndarray = ledger.line_order
+        self.columns = {name: each.family for name, each in store.columns.items()}
+        self.labels = np.arange(store.width)
         self.rows: dict[str, Family] = {}
-        lower, upper, integer = self._read_variables(model)
-        self._position = np.full(self.labels.max(initial=0) + 2, -1, np.int32)
-        self._position[self.labels] = np.arange(len(self.labels))
-        matrix, row_lower, row_upper = self._read_constraints(model)
-        objective = model.objective.expression
-        columns, factors = self.position(objective.vars.values), objective.coeffs.values
-        cost = np.bincount(columns[columns >= 0], factors[columns >= 0], len(lower)).astype(float)
-        self.program = Program(cost, matrix, row_lower, row_upper, lower, upper, integer)
-        x, b = self.columns["x"], self.columns["b"]
-        supplier, warehouse, _, period = x.index()
-        cells = np.ravel_multi_index((supplier, warehouse, period), b.shape)
-        self.line_order = np.searchsorted(b.cells, cells).astype(np.int32)
+        count = 0
+        for name, rows in store.rows.items():
+            self.rows[name] = Family(count, rows.cells, rows.grid)
+            count += len(rows.cells)
 
-    def _read_variables(self, model: linopy.Model) -> list[np.ndarray]:
-        parts, count = [], 0
-        for name, variable in model.variables.items():
-            labels = variable.labels.values
-            live = labels >= 0
-            family = Family(count, np.flatnonzero(live), grid_of(variable.labels))
-            self.columns[name], count = family, family.span.stop
-            whole = bool(variable.attrs["integer"] or variable.attrs["binary"])
-            limits = [a.values[live].astype(float) for a in (variable.lower, variable.upper)]
-            parts.append((labels[live], *limits, np.full(len(family.cells), whole)))
-        self.labels, *rest = map(np.concatenate, zip(*parts, strict=True))
-        return rest
+        def joined(parts: Any, field: str, kind: type = float) -> np.ndarray:
+            arrays = [getattr(part, field) for part in parts.values()]
+            return np.concatenate([np.zeros(0, kind), *arrays], dtype=kind)
 
-    def _read_constraints(self, model: linopy.Model) -> tuple[csr_array, np.ndarray, np.ndarray]:
-        width, count = len(self.labels), 0
-        blocks, lows, highs = [csr_array((0, width))], [np.zeros(0)], [np.zeros(0)]
-        for name, constraint in model.constraints.items():
-            data = constraint.data
-            dims, live = data.labels.dims, data.labels.values >= 0
-            labels, factors = (
-                data[a].transpose(*dims, ...).values[live] for a in ("vars", "coeffs")
-            )
-            used = (labels >= 0) & (factors != 0)
-            starts = np.concatenate([[0], used.sum(1).cumsum()]).astype(np.int32)
-            rows = csr_array(
-                (factors[used], self.position(labels[used]), starts), shape=(len(used), width)
-            )
-            rows.sum_duplicates()
-            rows.eliminate_zeros()
-            sign, rhs = (data[a].transpose(*dims).values[live] for a in ("sign", "rhs"))
-            family = Family(count, np.flatnonzero(live), grid_of(data.labels))
-            self.rows[name], count = family, family.span.stop
-            blocks.append(rows)
-            lows.append(np.where(sign == "<=", -np.inf, rhs))
-            highs.append(np.where(sign == ">=", np.inf, rhs))
-        return vstack(blocks, format="csr"), np.concatenate(lows), np.concatenate(highs)
+        self.program = Program(
+            _cost(store),
+            _stacked([rows.matrix for rows in store.rows.values()], store.width),
+            joined(store.rows, "lower"),
+            joined(store.rows, "upper"),
+            joined(store.columns, "lower"),
+            joined(store.columns, "upper"),
+            joined(store.columns, "integer", bool),
+        )
 
     def altered(self, program: Program) -> Matrix:
         """The same names over a program that has these rows and columns first."""
@@ -110,14 +57,12 @@ class Matrix:
         return twin
 
     def position(self, labels: np.ndarray) -> np.ndarray:
-        """The column of each linopy label, or -1."""
-        return self._position[labels]
+        """The column of each term's label, or -1 for a constant."""
+        return labels
 
     def by_label(self, values: np.ndarray) -> np.ndarray:
-        """A point indexed by linopy label, with a 1 at label -1 for constant terms."""
-        solution = np.zeros(len(self._position))
-        solution[self.labels], solution[-1] = values, 1
-        return solution
+        """A point indexed by label, with a 1 at label -1 for constant terms."""
+        return np.append(values, 1.0)
 
     def row_name(self, row: int) -> str:
         return next(name for name, family in self.rows.items() if row < family.span.stop)
@@ -151,12 +96,16 @@ class Matrix:
         )
 
 
-def _refuse_nonlinear(model: linopy.Model) -> None:
-    if model.objective.sense != "min" or model.objective.is_quadratic:
-        raise ModelError("the objective must be a linear cost to minimise")
-    special = [*model.variables.semi_continuous, *model.variables.sos, *model.constraints.indicator]
-    if special:
-        raise ModelError(
-            f"{special[0]!r} is semi-continuous, an ordered set or an indicator, which backends "
-            "do not take: write it with a binary variable and m.only_if"
-        )
+def _cost(store: Store) -> np.ndarray:
+    cost = np.zeros(store.width)
+    for terms in [*store.objective, *([store.mirror.objective()] if store.mirror else [])]:
+        live = terms.labels >= 0
+        cost += np.bincount(terms.labels[live], terms.coefficients[live], len(cost))
+    return cost
+
+
+def _stacked(blocks: list[csr_array], width: int) -> csr_array:
+    lengths = np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)])
+    values = np.concatenate([np.zeros(0), *(block.data for block in blocks)])
+    columns = np.concatenate([np.zeros(0, int), *(b.indices for b in blocks)], dtype=np.int32)
+    return csr_array((values, columns, lengths.cumsum(dtype=np.int32)), (len(lengths) - 1, width))

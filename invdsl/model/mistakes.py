@@ -1,15 +1,16 @@
 """Put a modeler's mistakes into words."""
 
-import ast
 import difflib
-import inspect
 import re
-import textwrap
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
+
+
+class ModelError(ValueError):
+    """A mistake in a block or a formulation."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
@@ -23,6 +24,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 def explain(error: Exception, data: xr.Dataset) -> str:
     """What an error raised inside a block means, in the model's terms rather than xarray's."""
     text = str(error)
+    if isinstance(error, ModelError):
+        return text
     if found := re.search(r"(?:'Dataset' object has no attribute|No variable named) '(.*?)'", text):
         missing = unknown("parameter", found[1], map(str, data.data_vars))
         return f"{missing} (declare a new one with @invdsl.block(parameters=[...]))"
@@ -45,17 +48,3 @@ def line_in(error: BaseException, file: str | None) -> str:
     """Where in a modeler's file an error arose, as the end of a message."""
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
     return f" ({Path(file).name}, line {lines[-1]})" if file and lines else ""
-
-
-def has_chained_comparison(rule: Callable[..., object]) -> bool:
-    """Whether the source passes low <= terms <= high to `constrain`, which cannot tell."""
-    try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(rule)))
-    except (OSError, TypeError, SyntaxError):
-        return False
-    return any(
-        isinstance(argument, ast.Compare) and len(argument.ops) > 1
-        for call in ast.walk(tree)
-        if isinstance(call, ast.Call) and getattr(call.func, "attr", "") == "constrain"
-        for argument in call.args
-    )

@@ -2,133 +2,161 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import html
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from string import Formatter
-from typing import Literal
+from typing import Any
 
-import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy.constraints import ConstraintBase
 
+from invdsl.data.offers import offers
 from invdsl.data.problem import Problem
 from invdsl.demand.requirement import requirement
-from invdsl.model import export, rows
-from invdsl.model.formulation import ModelError
-from invdsl.model.ledger import Ledger, RuleRecord
-from invdsl.model.mistakes import unknown
-from invdsl.model.terms import Grid, Linear, Terms, grid_of, on_grid
+from invdsl.model import fixing, grids, rows, watch
+from invdsl.model.expression import Comparison, Expression, Variable, comparison, linear
+from invdsl.model.grids import ITEM, LINE, ORDER, Grid, grid_of, names
+from invdsl.model.ledger import RuleRecord
+from invdsl.model.linear import Linear
+from invdsl.model.mistakes import ModelError, unknown
+from invdsl.model.space import Space
+from invdsl.model.terms import Terms
+from invdsl.model.totals import Total, Totals
 
-LINE = ("supplier", "warehouse", "product", "period")
-ORDER = ("supplier", "warehouse", "period")
-ITEM = ("warehouse", "product", "period")
+__all__ = ["ITEM", "LINE", "ORDER", "Expression", "Model", "Total"]
 
-Total = Literal["arrivals", "withdrawals", "requirement", "value", "payments", "budget", "volume"]
+Dims = str | Sequence[str]
 
 
 class Model:
-    """A problem as a linopy model. `invdsl.build` makes one and hands it to each block.
+    """A problem's variables, rules and costs. `invdsl.build` makes one and hands it to each block.
 
-    x, b, i and d are masked where they cannot exist. `data` is the problem's data with
-    `requirement` added, and each order's periods `placed_in` and `paid_in`. `settings` is the
-    problem's [model] section.
+    x, b, i and d are masked where they cannot exist. `settings` is the problem's [model] section.
+    Wherever an array is taken, it is matched by label: a DataArray, a Series, a table or a dict.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.settings = problem, problem.settings.model
-        self.linopy = linopy.Model(force_dim_names=True)
-        self.ledger = Ledger()
-        data = problem.data
-        placed = (data.period - data.lead_time).broadcast_like(data.warehouse).transpose(*ORDER)
-        self.data = data.assign(requirement=requirement(problem), placed_in=placed)
-        self.pay_in(placed + data.payment_term)
+        data = problem.data.copy(deep=True)
+        data["requirement"] = requirement(problem)
+        self._space = space = Space(data, self.settings.pre_horizon, problem.has("offer_lead_time"))
+        self.ledger, space.owner = space.ledger, self
+        self._totals, self._variables = Totals(space), dict[str, Variable]()
 
-        in_time = placed >= 1 - self.settings.pre_horizon
-        lines = self._spread(data.offered & data.stocked, LINE) & in_time
-        self._live = {LINE: lines, ORDER: lines.any("product"), ITEM[:2]: data.stocked}
-        whole, periods = self.settings.integer, pd.RangeIndex(data.sizes["period"] + 1)
-        self.x = self._new("x", self._grid(LINE), lines, integer=whole)
-        self.b = self._new("b", self._grid(ORDER), self._live[ORDER], binary=True)
-        self.i = self._new("i", {**self._grid(ITEM), "period": periods}, data.stocked)
-        free = self.settings.delivery == "at_least"
-        self.d = self._new("d", self._grid(ITEM), data.stocked, integer=whole and free)
-        self._x = Terms.of(self.x)
+        whole: Any = self.settings.integer
+        if whole and problem.has("by_weight"):
+            whole = ~data["by_weight"]
+        self.x = self._new("x", space.lines, integer=whole)
+        self.b = self.variable("b", ORDER, binary=True)
+        stock = space.grid(ITEM) | {"period": pd.RangeIndex(data.sizes["period"] + 1)}
+        self.i = self._new("i", Terms.at(stock, space.existing(stock)))
+        self.d = self.variable("d", ITEM, integer=self.settings.delivery == "at_least" and whole)
 
     # Reading
 
     @property
-    def opening(self) -> linopy.LinearExpression:
+    def data(self) -> xr.Dataset:
+        """A copy of the problem's data, with `requirement` and each order's `placed_in`, `paid_in`."""
+        return self._space.data
+
+    @data.setter
+    def data(self, data: xr.Dataset) -> None:
+        self._space.data = data
+
+    @property
+    def offers(self) -> xr.Dataset:
+        """The arrays of `data` that are by supplier and product, listed along one dimension."""
+        return offers(self.data)
+
+    @property
+    def opening(self) -> Expression:
         """Stock at the start of periods 1..n, before arrivals."""
-        return self._stock(0).expression(self.linopy)
+        return Expression(self._linear(self._totals.stock(0)))
 
     @property
-    def closing(self) -> linopy.LinearExpression:
+    def closing(self) -> Expression:
         """Stock at the end of periods 1..n."""
-        return self._stock(1).expression(self.linopy)
+        return Expression(self._linear(self._totals.stock(1)))
 
     @property
-    def variables(self) -> Mapping[str, linopy.Variable]:
+    def variables(self) -> Mapping[str, Variable]:
         """Every variable so far, by name."""
-        return dict(self.linopy.variables.items())
+        store = self.ledger.store
+        if store.mirror:
+            store.mirror.read_variables()
+        for name in store.columns:
+            if name not in self._variables:
+                self._variables[name] = Variable(self._linear(store.terms(name)), name)
+        return dict(self._variables)
+
+    @property
+    def linopy(self) -> Any:
+        """The same model in linopy, for what the vocabulary lacks. Asking makes it dense."""
+        if self.ledger.edited and self.ledger.settle:
+            self.ledger.current()
+        return self._space.mirror().model
 
     def sum(
-        self,
-        terms: Linear,
-        over: str | Sequence[str] | None = None,
-        weight: xr.DataArray | float = 1,
-    ) -> linopy.LinearExpression:
+        self, terms: Any, over: Dims | None = None, weight: Any = 1, *, by: Any = None
+    ) -> Expression:
         """Σ weight·terms over these dimensions (default: all), counting masked cells as zero.
 
-        On x this is much faster and smaller than linopy's own product and sum.
+        `by` is a text column, an array of labels or a list of those: each group gets its own sum.
         """
-        found = self._terms(terms).times(weight)
-        dims = list(found.grid) if over is None else [over] if isinstance(over, str) else over
-        return found.sum(dims).expression(self.linopy)
+        found = self._linear(terms)
+        factor = found.numbers(weight)
+        grids.refuse_other_dims(factor, found.grid)
+        found = found if isinstance(weight, int) and weight == 1 else found.times(factor)
+        dims: list[Hashable] = [*(found.grid if over is None else _listed(over))]
+        for each in [] if by is None else by if isinstance(by, list) else [by]:
+            if isinstance(each, str) and each in found.grid:
+                dims = [dim for dim in dims if dim != each]
+            else:
+                found, replaced = found.grouped(each)
+                dims += [dim for dim in replaced if dim not in dims]
+        return Expression(found.sum(dims))
 
-    def lag(self, terms: Linear, periods: xr.DataArray | int = 1) -> linopy.LinearExpression:
+    def lag(self, terms: Any, periods: Any = 1) -> Expression:
         """The terms as they were that many periods earlier, and zero before the first period."""
-        found = self._terms(terms)
-        later = found.index["period"] + found.pick(periods).astype(int)
-        return found.moved("period", later, found.grid["period"]).expression(self.linopy)
+        return Expression(self._linear(terms).shifted("period", periods))
 
-    def total(self, name: Total) -> linopy.LinearExpression:
+    def total(self, name: Total) -> Expression:
         """A shared total with every block's contribution. Nothing can be added to it afterwards."""
-        total = self._total(name)
-        return total.sum(["product"] if name == "value" else []).expression(self.linopy)
+        total = self._linear(self._totals.read(name))
+        return Expression(total.sum(["product"] if name == "value" else []))
 
     # Writing
 
     def variable(
         self,
         name: str,
-        dims: Sequence[str],
+        dims: Dims,
         *,
-        where: xr.DataArray | None = None,
-        lower: xr.DataArray | float = 0,
-        upper: xr.DataArray | float = np.inf,
-        integer: bool = False,
+        where: Any = None,
+        lower: Any = 0,
+        upper: Any = np.inf,
+        integer: Any = False,
         binary: bool = False,
-    ) -> linopy.Variable:
+    ) -> Variable:
         """A new variable over dimensions of `data`, masked like x, b or i if it has their dims."""
-        if name in self.linopy.variables:
+        space = self._space
+        if name in self.variables:
             raise ModelError(f"the variable {name!r} already exists")
         if name in (*self.data.dims, "constant"):
             raise ModelError(f"the variable name {name!r} is reserved")
-        grid = self._grid([dims] if isinstance(dims, str) else dims)
-        mask = self._exists(grid) & rows.chosen(where, grid)
-        live = xr.DataArray(mask, grid, list(grid))
-        if any((mask & np.isnan(on_grid(bound, grid))).any() for bound in (lower, upper)):
-            raise ModelError(f"the variable {name!r} has a missing bound")
-        return self._new(name, grid, live, lower, upper, integer=integer, binary=binary)
+        grid = space.grid(_listed(dims))
+        cells = space.existing(grid, space.masks(where, grid, space.by_order(grid)))
+        return self._new(name, Terms.at(grid, cells), lower, upper, integer, binary)
 
     def constrain(
         self,
         name: str,
-        constraint: ConstraintBase,
+        constraint: Comparison,
         *,
-        where: xr.DataArray | None = None,
+        where: Any = None,
         wording: str | None = None,
         definition: bool = False,
         allow_empty: bool = False,
@@ -139,54 +167,98 @@ class Model:
         A `definition` only says what a variable means, so it is never offered as a limit to relax.
         A rule without rows is an error unless `allow_empty` is set.
         """
-        self.ledger.add_rule(name, RuleRecord(self.ledger.block, wording, definition), self.linopy)
-        rows.add(self.linopy, name, constraint, where, self._exists, allow_empty)
-        known = ["amount", *map(str, constraint.coord_dims)]
+        self.ledger.check_rule_name(name)
+        terms, sign = comparison(self._space, name, constraint)
+        known = ["amount", *map(str, terms.grid)]
         for _, field, _, _ in Formatter().parse(wording or ""):
             if field is not None and field not in known:
                 raise ModelError(f"the wording of rule {name!r}: {unknown('field', field, known)}")
+        cells = rows.candidates(terms, sign, terms.masks(where))
+        self._add(name, rows.written(name, terms, sign, cells, allow_empty), wording, definition)
 
-    def only_if(
-        self, name: str, units: Linear, on: Linear, *, where: xr.DataArray | None = None
-    ) -> None:
-        """Hold `units` (by line, order or item) at or below zero unless the 0/1 `on` is 1.
+    def fix(self, name: str, terms: Any, values: Any, *, where: Any = None) -> None:
+        """Hold part of the plan at these values: a number, an array, a table of rows, or a plan.
+
+        What an array leaves out or blank stays free. So does what a table or plan does not list,
+        unless `where` selects it: then it is 0.
+        """
+        self.ledger.check_rule_name(name)
+        found = self._linear(terms)
+        cells, given = fixing.targets(found, values, found.masks(where))
+        missed = found.plus(found.holding(replace(given, coefficients=-given.coefficients)))
+        place = "".join(f"{dim} {{{dim}}}, " for dim in found.grid if str(dim).isidentifier())
+        wording = (
+            f"{place}{name.replace('{', '{{').replace('}', '}}')}: {{amount}} off the fixed value"
+        )
+        self._add(name, rows.written(name, missed, "=", cells), wording, False)
+
+    def only_if(self, name: str, units: Any, on: Any, *, where: Any = None) -> None:
+        """Hold `units` at or below zero unless the 0/1 `on`, over any of their dimensions, is 1.
 
         The big-M is derived when all blocks have run, from the requirement and all other rules.
         """
-        self.ledger.add_rule(name, RuleRecord(self.ledger.block, None, True), self.linopy)
-        self.ledger.switches.append((name, self._terms(units), self._terms(on), where))
+        self.ledger.check_rule_name(name)
+        held, gate = self._linear(units), self._linear(on)
+        if extra := [dim for dim in gate.grid if dim not in held.grid]:
+            raise ModelError(
+                f"rule {name!r}: the switch is by {names(extra)}, but the units are not"
+            )
+        both = held.plus(gate)
+        held, gate = (
+            replace(both, parts=parts)
+            for parts in (both.parts[: len(held.parts)], both.parts[len(held.parts) :])
+        )
+        counted = held.terms_in(rows.candidates(held, "<=", held.masks(where)))
+        switch = gate.terms_in(grids.distinct(counted.cells(), held.grid))
+        for terms in (counted, switch):
+            rows.refuse_blanks(terms, f"rule {name!r}", self.ledger.store)
+        rows.refuse_fractions(name, switch, self.ledger.store)
+        self.ledger.switches.append((name, counted, switch, None))
+        self._add(name, None, None, True)
 
-    def allow(self, units: xr.DataArray | float) -> None:
+    def allow(self, units: Any) -> None:
         """Widen the derived big-Ms: a line may need this many units beyond the requirement."""
-        extra = self._x.pick(units)
+        lines = self._space.lines
+        extra = lines.pick(self._space.numbers(units, lines.grid))
         if not (np.isfinite(extra) & (extra >= 0)).all():
             raise ModelError("m.allow needs a finite number of units, 0 or more")
-        self.ledger.allowance = self.ledger.allowance + extra
+        self.ledger.allowance, self.ledger.edited = self.ledger.allowance + extra, True
 
-    def cost(self, name: str, terms: Linear) -> None:
+    def cost(self, name: str, terms: Any) -> None:
         """Add the sum of the terms to the objective, and report it under that name."""
-        found = self._finite(terms, f"the cost {name!r}")
+        ledger = self.ledger
+        if not isinstance(name, str):
+            raise ModelError("a cost needs its name first, as in m.cost('name', terms)")
+        found = self._linear(terms).terms()
+        rows.refuse_blanks(found, f"the cost {name!r}", ledger.store)
         found = found.sum(list(found.grid))
+        if not len(found.labels) and not ledger.trusted:
+            self.note(f"Block {ledger.block!r}: the cost {name!r} has no terms, so it is always 0.")
         if name != "purchase" and (found.coefficients[found.labels >= 0] < 0).any():
-            self.ledger.rewarding = self.ledger.block
-        costs = self.ledger.costs
-        costs[name] = costs[name] + found if name in costs else found
+            ledger.rewarding = ledger.block
+        ledger.costs[name] = ledger.costs[name] + found if name in ledger.costs else found
+        ledger.store.add_cost(found)
+        ledger.edited = True
 
-    def contribute(self, total: Total, terms: Linear) -> None:
+    def contribute(self, total: Total, terms: Any) -> None:
         """Add terms to a shared total, without editing the block that owns its rule."""
-        found = self._finite(terms, f"the contribution to {total!r}")
-        self.ledger.contribute(total, found.onto(self._total_grid(total)))
+        grid = self._totals.grid(total)
+        found = self._linear(terms, grid).terms()
+        rows.refuse_blanks(found, f"the contribution to {total!r}", self.ledger.store)
+        self.ledger.contribute(total, found.onto(grid))
 
-    def pay_in(self, periods: xr.DataArray | int) -> None:
+    def pay_in(self, periods: Any) -> None:
         """Set the period in which each order is due. It is moved into the horizon."""
-        self.ledger.refuse_if_read("payments")
-        paid = self._total_grid("payments")["period"]
-        due = xr.DataArray(periods).clip(paid[0], paid[-1])
-        if (due % 1 != 0).any():
-            raise ModelError("m.pay_in needs whole periods")
-        self.data["paid_in"] = self._spread(due.astype(int), ORDER)
+        self._totals.pay_in(self._space.numbers(periods, grid_of(self.data["paid_in"])))
+        if self.ledger.checksums:
+            self.ledger.checksums |= watch.checksums(self.data, ["paid_in"])
 
-    def report(self, table: str, **columns: Linear) -> None:
+    def note(self, sentence: str) -> None:
+        """Tell the planner something, among the plan's warnings."""
+        if sentence not in self.ledger.notes:
+            self.ledger.notes.append(sentence)
+
+    def report(self, table: str, **columns: Any) -> None:
         """List, in a table of the plan, the cells where the first column is not zero.
 
         Columns for the table "orders" join the order lines instead.
@@ -195,140 +267,121 @@ class Model:
             raise ModelError(f"every plan has a table {table!r}: choose another name")
         if not (table.isidentifier() and columns):
             raise ModelError(f"the table {table!r} needs a one-word name, and columns as keywords")
-        found = self.ledger.reports.setdefault(table, {})
-        found |= {
-            k: v if isinstance(v, xr.DataArray) else self._terms(v) for k, v in columns.items()
-        }
-        if table == "orders":
-            found |= {k: v.onto(self._x.grid) for k, v in found.items() if isinstance(v, Terms)}
-        grids = [v.grid if isinstance(v, Terms) else grid_of(v) for v in found.values()]
-        rows_by = self._grid(LINE) if table == "orders" else grids[0]
-        for column, grid in zip(found, grids, strict=True):
-            if not set(grid) <= set(rows_by):
+        found = dict(self.ledger.reports.get(table, {}))
+        for column, value in columns.items():
+            by = [v.grid if isinstance(v, Terms) else grid_of(v) for v in found.values()]
+            by = [self._space.lines.grid] if table == "orders" else by
+            if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame | Mapping | np.ndarray):
+                by_order = bool(by) and self._space.by_order(by[0])
+                found[column] = value = self._space.array(value, by[0] if by else {}, by_order)
+                dims = value.dims
+            else:
+                terms = self._linear(value).terms()
+                found[column] = terms.onto(by[0]) if table == "orders" else terms
+                dims = tuple(terms.grid)
+            if by and not set(dims) <= set(by[0]):
                 raise ModelError(
-                    f"the table {table!r} has rows by ({', '.join(map(str, rows_by))}), "
-                    f"but its column {column!r} is by ({', '.join(map(str, grid))})"
+                    f"the table {table!r} has rows by ({names(by[0])}), "
+                    f"but its column {column!r} is by ({names(dims)})"
                 )
+        self.ledger.reports[table] = found
 
     # Looking at it
 
     def export(self, path: str | Path) -> None:
         """Write the model as an .lp or .mps file."""
+        from invdsl.model import export
+
         if Path(path).suffix not in (".lp", ".mps"):
             raise ModelError(f"cannot export to {path}: the name must end in .lp or .mps")
-        export.write(self.linopy, Path(path))
+        export.write(self, Path(path))
 
     def describe(self) -> pd.DataFrame:
         """Each block with its parameters, its variables and its rules' row counts."""
-        return self.ledger.describe(self.linopy)
+        return self.ledger.describe()
 
     def __repr__(self) -> str:
         return self.describe().drop(columns="summary").to_string(index=False)
 
     def _repr_html_(self) -> str:
-        return self.describe().to_html(index=False)
+        table, store = self.describe(), self.ledger.store
+        whole = sum(int(each.integer.sum()) for each in store.columns.values())
+        count = sum(len(each.cells) for each in store.rows.values())
+        sentences = [f"Not used: {names(table.block[~table.used]) or 'none'}.", *self.ledger.notes]
+        return (
+            f"<p><b>Model</b> of {html.escape(repr(self.problem))}: {store.width:,} variables, "
+            f"{whole:,} of them whole, and {count:,} rows</p>"
+            + table[table.used].drop(columns="used").to_html(index=False)
+            + "".join(f"<p>{html.escape(sentence)}</p>" for sentence in sentences)
+        )
 
     # Inside
 
-    def _grid(self, dims: Sequence[str]) -> Grid:
-        for dim in dims:
-            if dim not in self.data.dims:
-                raise ModelError(unknown("dimension", dim, map(str, self.data.dims)))
-        return {dim: self.data.get_index(dim) for dim in dims}
-
-    def _spread(self, values: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-        grid = self._grid(dims)
-        return xr.DataArray(on_grid(values, grid), grid, list(grid))
-
-    def _exists(self, grid: Grid) -> np.ndarray:
-        """Which cells of a grid belong to a live line, order or item."""
-        for dims, live in self._live.items():
-            if set(dims) <= set(grid) and all(grid[d].isin(live.get_index(d)).all() for d in dims):
-                return on_grid(live, grid)
-        return on_grid(True, grid)
+    def _linear(self, value: Any, grid: Grid | None = None) -> Linear:
+        if grid and isinstance(value, np.ndarray | list):
+            value = self._space.numbers(value, grid)
+        return linear(self._space, value)
 
     def _new(
         self,
         name: str,
-        grid: Grid,
-        live: xr.DataArray,
-        lower: xr.DataArray | float = 0,
-        upper: xr.DataArray | float = np.inf,
-        *,
-        integer: bool = False,
+        cells: Terms,
+        lower: Any = 0,
+        upper: Any = np.inf,
+        integer: Any = False,
         binary: bool = False,
-    ) -> linopy.Variable:
-        self.ledger.variables[name] = self.ledger.block
-        coords = [labels.rename(dim) for dim, labels in grid.items()]
-        upper = xr.DataArray(upper).clip(max=1) if binary else upper
-        return self.linopy.add_variables(
-            lower, upper, coords, name, live, binary=binary, integer=integer and not binary
-        )
+    ) -> Variable:
+        space, grid = self._space, cells.grid
+        arrays = [space.numbers(v, grid, space.by_order(grid)) for v in (lower, upper, integer)]
+        low, high, whole = (cells.pick(a) if a.ndim else a.values for a in arrays)
+        if len(cells.labels) and (blank := np.isnan(low + 0.0) | np.isnan(high + 0.0)).any():
+            place = grids.in_words(cells.place(int(blank.argmax())))
+            raise ModelError(
+                f"the variable {name!r} has a missing bound{place and ' for ' + place}: "
+                "fill it, or leave it out with where="
+            )
+        if binary:
+            low, high, whole = np.maximum(low, 0), np.minimum(high, 1), np.True_
+        store = self.ledger.store
+        family = store.add_columns(name, grid, cells.cells(), (low, high, whole != 0), binary)
+        labels = np.arange(family.start, family.span.stop, dtype=np.int32)
+        self.ledger.variables[name], self.ledger.edited = self.ledger.block, True
+        self._variables[name] = Variable(self._linear(replace(cells, labels=labels)), name)
+        return self._variables[name]
 
-    def _terms(self, value: Linear) -> Terms:
-        if isinstance(value, linopy.Constraint):
-            raise ModelError("expected terms, but got a comparison: that belongs in m.constrain")
-        return self._x if value is self.x else Terms.of(value)
+    def _add(self, name: str, written: Any, wording: str | None, definition: bool) -> None:
+        ledger = self.ledger
+        if written is not None:
+            if not ledger.trusted:
+                rows.refuse_tiny(name, written, ledger.store)
+            ledger.store.add_rows(name, written)
+        ledger.rules[name], ledger.edited = RuleRecord(ledger.block, wording, definition), True
 
-    def _finite(self, value: Linear, what: str) -> Terms:
-        found = self._terms(value)
-        if not np.isfinite(found.coefficients).all():
-            raise ModelError(f"{what} has an infinite or missing number")
-        return found
 
-    def _stock(self, first: int) -> Terms:
-        stock = Terms.of(self.i)
-        return stock.moved("period", stock.index["period"] - first, self.data.get_index("period"))
-
-    def _total_grid(self, name: str) -> Grid:
-        dims = {"value": LINE, "volume": ("warehouse", "period")}
-        dims |= dict.fromkeys(("arrivals", "withdrawals", "requirement"), ITEM)
-        if name in ("payments", "budget"):
-            first = 1 if self.data.budget_before.isnull() else 0
-            return {"period": pd.RangeIndex(first, self.data.sizes["period"] + 1, name="period")}
-        if name not in dims:
-            raise ModelError(unknown("total", name, [*dims, "payments", "budget"]))
-        return self._grid(dims[name])
-
-    def _total(self, name: str) -> Terms:
-        grid, data = self._total_grid(name), self.data
-        match name:
-            case "arrivals":
-                base = self._x.sum(["supplier"])
-            case "requirement":
-                base = Terms.of(data.requirement)
-            case "value":
-                base = self._x.times(data.unit_cost)
-            case "payments":
-                value = self._total("value")
-                due = value.pick(data.paid_in) - grid["period"][0]
-                base = value.sum(LINE[:3]).moved("period", due, grid["period"])
-            case "budget":
-                limit = data.budget.reindex(grid, fill_value=data.budget_before.item())
-                base = Terms.of(limit)
-            case "volume":
-                stored = self._stock(0) + self._total("arrivals")
-                base = stored.times(data.volume).sum(["product"])
-            case _:
-                base = Terms.of(xr.zeros_like(data.requirement))
-        return self.ledger.read(name, base.onto(grid))
+def _listed(dims: Dims) -> list[str]:
+    return [dims] if isinstance(dims, str) else list(dims)
 
 
 def line_terms(model: Model) -> Terms:
     """One term for each live x, in column order."""
-    return model._x
+    return model._space.lines
 
 
 def total_terms(model: Model, name: Total) -> Terms:
     """A total of the finished model, to be evaluated at a solution. Values are by line."""
-    return model._total(name)
-
-
-def add_rows(model: Model, name: str, terms: Terms, where: xr.DataArray | None = None) -> None:
-    """Add terms <= 0 for each cell that has a term."""
-    rows.add(model.linopy, name, terms.expression(model.linopy) <= 0, where, model._exists, True)
+    return model._totals.read(name)
 
 
 def line_periods(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """For each live x, the periods in which its order is placed and paid."""
-    return model._x.pick(model.data.placed_in), model._x.pick(model.data.paid_in)
+    lines = model._space.to_orders(model._space.lines)
+    return lines.pick(model._totals.placed), lines.pick(model._totals.paid())
+
+
+def add_rows(model: Model, name: str, terms: Terms, where: xr.DataArray | None = None) -> None:
+    """Write terms <= 0 for each cell that has a term, in place of any rows of that name."""
+    found, store = model._linear(terms), model.ledger.store
+    written = rows.written(name, found, "<=", rows.candidates(found, "<=", found.masks(where)))
+    store.drop_rows(name)
+    if written is not None:
+        store.add_rows(name, written)

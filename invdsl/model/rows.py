@@ -1,82 +1,149 @@
-"""Check a constraint and hand it to linopy, so that no row is lost without a word."""
+"""Turn a comparison into rows, so that none is lost without a word."""
 
-from collections.abc import Callable
+from __future__ import annotations
 
-import linopy
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
-from linopy.constraints import ConstraintBase
+from scipy.sparse import csr_array
 
-from invdsl.model.formulation import ModelError
-from invdsl.model.terms import Grid, grid_of, on_grid
+from invdsl.model import grids
+from invdsl.model.linear import Linear, Part
+from invdsl.model.mistakes import ModelError
+from invdsl.model.store import Rows, Store
+from invdsl.model.terms import Terms
 
-
-def constant(model: linopy.Model) -> linopy.Variable:
-    """A variable fixed at 1: linopy takes neither a constant cost nor a row without variables."""
-    if "constant" not in model.variables:
-        model.add_variables(1, 1, name="constant")
-    return model.variables["constant"]
-
-
-def chosen(where: xr.DataArray | None, grid: Grid) -> np.ndarray:
-    """The cells that a `where` argument selects."""
-    cells = on_grid(True if where is None else where, grid)
-    if cells.dtype != bool:
-        raise ModelError("where= takes true or false values, as in where=m.data.volume > 0")
-    return cells
+# Solvers read a coefficient of this size as 0.
+TINY = 1e-9
+# This much smaller than its row's largest, a coefficient is only what rounding has left.
+DUST = 1e-13
 
 
-def add(
-    model: linopy.Model,
-    name: str,
-    constraint: ConstraintBase,
-    where: xr.DataArray | None,
-    exists: Callable[[Grid], np.ndarray],
-    allow_empty: bool,
-) -> None:
-    """Add the rows that `where` selects, except those that cannot bind."""
-    if not isinstance(constraint, linopy.Constraint):
+def candidates(terms: Linear, sign: str, masks: Sequence[xr.DataArray]) -> np.ndarray:
+    """The selected cells in which `terms sign 0` may be a limit.
+
+    In `x <= 5 * b`, b is repeated for every product. Where there is no x, such a row holds by
+    itself, and is never listed.
+    """
+    grid, store = terms.grid, terms.space.ledger.store
+    full = [part for part in terms.parts if len(part.terms.grid) == len(grid)]
+    rest = [part for part in terms.parts if len(part.terms.grid) < len(grid)]
+    listed = [part.terms.spread(grid, masks).cells() for part in full]
+    idle = all(_idle(part, sign, store) for part in rest)
+    idle = idle and all(_idle(Part(p.terms.keeping(p.terms.labels < 0)), sign, store) for p in full)
+    if not idle or (not any(map(len, listed)) and rest):
+        listed.append(terms.space.existing(grid, masks, terms.at))
+    for part in () if idle else rest:
+        variables = part.terms.keeping(part.terms.labels >= 0)
+        if len(variables.labels):
+            listed.append(variables.spread(grid, [*masks, *part.weights]).cells())
+    return grids.distinct(np.concatenate([np.zeros(0, np.int64), *listed]), grid)
+
+
+def _idle(part: Part, sign: str, store: Store) -> bool:
+    """Whether a part can only help to keep its rows."""
+    labels, factors = part.terms.labels, part.terms.coefficients
+    if not len(labels) or any(not grids.stored(weight).any() for weight in part.weights):
+        return True
+    if sign == "=" or store.mirror:
+        return False
+    for each in store.columns.values():
+        span = each.family.span
+        if ((labels >= span.start) & (labels < span.stop)).any() and (each.lower < 0).any():
+            return False
+    direction = 1 if sign == ">=" else -1
+    for values in (factors, *map(grids.stored, part.weights)):
+        if (values <= 0).all():
+            direction = -direction
+        elif not (values >= 0).all():
+            return False
+    return direction > 0
+
+
+def written(
+    name: str, terms: Linear, sign: str, cells: np.ndarray, allow_empty: bool = True
+) -> Rows | None:
+    """The rows of `terms sign 0` in these cells, except those that cannot bind."""
+    grid, store = terms.grid, terms.space.ledger.store
+    row, found = terms.within(cells)
+    fixed = found.labels < 0
+    with np.errstate(invalid="ignore"):
+        limit = 0 - np.bincount(row[fixed], found.coefficients[fixed], len(cells)).astype(float)
+    row, found = row[~fixed], found.keeping(~fixed)
+    filled = np.bincount(row, minlength=len(cells)) > 0
+
+    def place(where: np.ndarray) -> str:
+        at = grids.in_words(grids.Family(0, cells, grid).place(int(where.argmax())))
+        return at and f" for {at}"
+
+    if (blank := filled & np.isnan(limit)).any():
         raise ModelError(
-            f"rule {name!r} must compare variables with <=, >= or ==, "
-            f"but it is a {type(constraint).__name__}"
+            f"rule {name!r} has a missing limit{place(blank)}: fill it, or leave it out with where="
         )
-    data = constraint.data
-    grid = {dim: data.get_index(dim) for dim in data.vars.dims if dim != "_term"}
-    grid |= grid_of(data.rhs)
-    rhs, sign = on_grid(data.rhs, grid), on_grid(data.sign, grid)
-    labels, factors = (data[a].transpose(*grid, "_term").values for a in ("vars", "coeffs"))
-    selected = chosen(where, grid)
-    present = labels >= 0
-    if (selected & present.any(-1) & np.isnan(rhs)).any():
-        raise ModelError(f"rule {name!r} has a missing limit: fill it, or leave it out with where=")
-    selected = selected & ~np.isnan(rhs)
-    if (present & ~np.isfinite(factors) & selected[..., None]).any():
-        raise ModelError(f"rule {name!r} multiplies a variable by an infinite or missing number")
-
-    filled = selected & (present & (factors != 0)).any(-1)
-    too_low, too_high = (sign != "<=") & (rhs > 1e-9), (sign != ">=") & (rhs < -1e-9)
-    broken = selected & ~filled & (too_low | too_high) & exists(grid)
+    if len(odd := np.flatnonzero(~np.isfinite(found.coefficients))):
+        raise ModelError(
+            f"rule {name!r} multiplies a variable by an infinite or missing number, "
+            f"{store.title(found.labels[odd[0]])}: fill it, or leave it out with where="
+        )
+    matrix = csr_array((found.coefficients, (row, found.labels)), (len(cells), store.width))
+    matrix.eliminate_zeros()
+    empty = np.diff(matrix.indptr) == 0
+    missed = ((sign != "<=") & (limit > 1e-9)) | ((sign != ">=") & (limit < -1e-9))
+    broken = empty & missed
+    if (absent := (broken | np.isnan(limit)) & ~filled).any():
+        exists = grids.located(cells, terms.space.existing(grid, (), terms.at)) >= 0
+        broken &= exists | ~absent
     if not (allow_empty or filled.any() or broken.any()):
         raise ModelError(
             f"rule {name!r} produces no rows: its variables are masked wherever it applies "
             "(pass allow_empty=True if that can be right)"
         )
-    if (np.isinf(rhs) & (too_low | too_high) & (filled | broken)).any():
-        raise ModelError(f"rule {name!r} has an infinite limit that nothing can meet")
-    keep = (filled | broken) & np.isfinite(rhs)
-    if not keep.any():
-        return
+    if (endless := np.isinf(limit) & missed & (filled | broken)).any():
+        raise ModelError(
+            f"rule {name!r} has an infinite limit{place(endless)} that nothing can meet"
+        )
     if broken.any():
-        one = np.where(broken, constant(model).labels.item(), -1).astype(labels.dtype)
-        labels = np.concatenate([labels, one[..., None]], -1)
-        factors = np.concatenate([factors, broken[..., None]], -1)
-        rhs = rhs + broken
-    dims = tuple(grid)
-    arrays = {
-        "coeffs": ((*dims, "_term"), factors),
-        "vars": ((*dims, "_term"), labels),
-        "sign": data.sign.variable,
-        "rhs": (dims, np.where(keep, rhs, 0)),
-    }
-    checked = linopy.Constraint(xr.Dataset(arrays, grid), model)
-    model.add_constraints(checked, name=name, mask=xr.DataArray(keep, grid, dims))
+        at = np.flatnonzero(broken), np.full(broken.sum(), store.constant())
+        matrix.resize(len(cells), store.width)
+        matrix, limit = matrix + csr_array((np.ones(len(at[0])), at), matrix.shape), limit + broken
+    keep = (~empty | broken) & np.isfinite(limit)
+    if not keep.any():
+        return None
+    if not keep.all():
+        cells, matrix, limit = cells[keep], matrix[keep], limit[keep]
+    lower = np.broadcast_to(-np.inf, len(cells)) if sign == "<=" else limit
+    upper = np.broadcast_to(np.inf, len(cells)) if sign == ">=" else limit
+    return Rows(grid, cells, matrix, lower, upper)
+
+
+def refuse_tiny(name: str, rows: Rows, store: Store) -> None:
+    size = abs(rows.matrix.data)
+    largest = np.maximum.reduceat(size, rows.matrix.indptr[:-1]).repeat(np.diff(rows.matrix.indptr))
+    if len(tiny := np.flatnonzero((size <= TINY * 1.001) & (size > DUST * largest))):
+        raise ModelError(
+            f"rule {name!r} multiplies {store.title(rows.matrix.indices[tiny[0]])} by "
+            f"{rows.matrix.data[tiny[0]]:g}, which a solver reads as 0: count in a smaller unit, "
+            "such as grams for kilotonnes"
+        )
+
+
+def refuse_fractions(name: str, switch: Terms, store: Store) -> None:
+    """A switch that can be nearly 0 would let any number of units through for next to nothing."""
+    for variable, each in store.columns.items():
+        span, labels = each.family.span, switch.labels
+        used = labels[(labels >= span.start) & (labels < span.stop)] - span.start
+        if not each.integer[used].all():
+            raise ModelError(
+                f"rule {name!r}: the switch {variable!r} is not whole: make it with binary=True"
+            )
+
+
+def refuse_blanks(terms: Terms, what: str, store: Store) -> None:
+    if len(odd := np.flatnonzero(~np.isfinite(terms.coefficients))):
+        label = terms.labels[odd[0]]
+        place = store.title(label) if label >= 0 else grids.in_words(terms.place(odd[0]))
+        raise ModelError(
+            f"{what} has an infinite or missing number{place and ', for ' + place}: "
+            "fill it, as with .fillna(0)"
+        )

@@ -1,120 +1,105 @@
-"""Linear expressions as lists of live terms.
-
-linopy stores a term for every cell of a variable's grid, and most cells of x are masked. Sums and
-lags go through this form instead, which costs time and memory by live variable and gives the same
-rows under either of linopy's semantics.
-"""
+"""Linear expressions as lists of live terms, which cost time and memory by term, not by cell."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse import csr_array
 
-Grid = dict[Hashable, pd.Index]
-Linear = linopy.Variable | linopy.LinearExpression | xr.DataArray | float
+from invdsl.model import grids
+from invdsl.model.grids import Grid, Index, grid_of, names, on_grid
+from invdsl.model.mistakes import ModelError
 
-
-def grid_of(array: Any) -> Grid:
-    """The labels along each dimension of a DataArray."""
-    return {dim: array.get_index(dim) for dim in array.dims}
-
-
-def on_grid(values: xr.DataArray | float, grid: Grid) -> np.ndarray:
-    """The values as a read-only array of the grid's shape, matched by label."""
-    array = xr.DataArray(values)
-    if extra := [str(dim) for dim in array.dims if dim not in grid]:
-        raise ValueError(
-            f"unexpected dimension {', '.join(extra)}: expected {', '.join(map(str, grid))}"
-        )
-    for dim in array.dims:
-        if not array.get_index(dim).equals(grid[dim]):
-            array = array.sel({dim: grid[dim]})
-    sizes = {dim: len(labels) for dim, labels in grid.items()}
-    return array.variable.set_dims(sizes).transpose(*grid).values
+__all__ = ["Grid", "Terms", "grid_of", "on_grid"]
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Term k puts coefficients[k] times variable labels[k] in the cell at index[dim][k].
+    """Term k puts coefficients[k] times column labels[k] in the cell at index[dim][k].
 
     A constant is a term with the label -1.
     """
 
     grid: Grid
-    index: dict[Hashable, np.ndarray]
+    index: Index
     labels: np.ndarray
     coefficients: np.ndarray
 
     @classmethod
-    def of(cls, value: Linear | Terms) -> Terms:
+    def of(cls, value: Any) -> Terms:
         """From a variable, an expression or constants. Absent cells count as zero."""
         if isinstance(value, Terms):
             return value
-        if isinstance(value, linopy.QuadraticExpression):
-            raise ValueError("a product of two variables is not linear")
-        if isinstance(value, linopy.Variable):
-            labels = value.labels.values
-            live = np.flatnonzero(labels >= 0)
-            return cls._at(grid_of(value.labels), live, labels.ravel()[live], np.ones(len(live)))
-        if isinstance(value, linopy.LinearExpression):
-            dims = (*value.const.dims, "_term")
-            labels, factors = (a.transpose(*dims).values for a in (value.vars, value.coeffs))
-            live = (labels >= 0) & (factors != 0)
-            cells = np.flatnonzero(live) // max(labels.shape[-1], 1)
-            found = cls._at(grid_of(value.const), cells, labels[live], factors[live])
-            return found + cls.of(value.const.fillna(0))
+        if hasattr(type(value), "terms"):
+            return value.terms()
         array = xr.DataArray(value)
-        cells = np.flatnonzero(array.values)
-        constants = array.values.ravel()[cells].astype(float)
-        return cls._at(grid_of(array), cells, np.full(len(cells), -1, np.int32), constants)
+        return cls.at({}, np.zeros(1, np.int64)).spread(grid_of(array), [array])
 
     @classmethod
-    def _at(cls, grid: Grid, cells: np.ndarray, labels: np.ndarray, factors: np.ndarray) -> Terms:
-        axes = np.unravel_index(cells, tuple(map(len, grid.values()))) if grid else ()
-        index = {dim: axis.astype(np.int32) for dim, axis in zip(grid, axes, strict=True)}
-        return cls(grid, index, labels, factors)
+    def at(cls, grid: Grid, cells: np.ndarray, labels: np.ndarray | None = None) -> Terms:
+        """One term in each of these cells: a column, or else the constant 1."""
+        labels = np.full(len(cells), -1, np.int32) if labels is None else labels
+        return cls(grid, grids.unflat(cells, grid), labels, np.ones(len(cells)))
+
+    @classmethod
+    def joined(cls, grid: Grid, parts: Iterable[Terms]) -> Terms:
+        """The sum of terms that all have this grid's dimensions."""
+        found = [part for part in (part.onto(grid) for part in parts) if len(part.labels)]
+        if len(found) < 2:
+            return found[0] if found else cls.at(grid, np.zeros(0, np.int64))
+        return cls(
+            grid,
+            {dim: np.concatenate([part.index[dim] for part in found]) for dim in grid},
+            np.concatenate([part.labels for part in found]),
+            np.concatenate([part.coefficients for part in found]),
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.grid.values()))
+        return grids.shape_of(self.grid)
 
     def cells(self) -> np.ndarray:
         """Each term's position in the flattened grid."""
-        if not self.grid:
-            return np.zeros(len(self.labels), np.int64)
-        return np.ravel_multi_index([self.index[dim] for dim in self.grid], self.shape)
+        return grids.flat(self.index, self.grid, len(self.labels))
+
+    def place(self, term: int) -> dict[Hashable, Any]:
+        """The labels of one term's cell."""
+        return {dim: labels[self.index[dim][term]] for dim, labels in self.grid.items()}
 
     def pick(self, values: xr.DataArray | float) -> np.ndarray:
         """The array's value at each term's cell."""
-        picked = on_grid(values, self.grid)[tuple(self.index[dim] for dim in self.grid)]
-        return np.broadcast_to(picked, self.labels.shape)
+        return grids.gather(values, self.grid, self.index, len(self.labels))
 
     def times(self, weight: xr.DataArray | float) -> Terms:
-        return replace(self, coefficients=self.coefficients * self.pick(weight))
+        return self.scaled(self.pick(weight))
+
+    def scaled(self, factors: np.ndarray) -> Terms:
+        """With a factor for each term. A factor of 0 removes it, even if it is infinite."""
+        with np.errstate(invalid="ignore"):
+            product = replace(self, coefficients=self.coefficients * factors)
+        return product.keeping(factors != 0)
 
     def keeping(self, keep: np.ndarray) -> Terms:
-        if keep.all():
-            return self
-        index = {dim: axis[keep] for dim, axis in self.index.items()}
-        return Terms(self.grid, index, self.labels[keep], self.coefficients[keep])
+        return self if keep.all() else self.taking(keep)
+
+    def taking(self, chosen: np.ndarray) -> Terms:
+        index = {dim: axis[chosen] for dim, axis in self.index.items()}
+        return Terms(self.grid, index, self.labels[chosen], self.coefficients[chosen])
 
     def sum(self, over: Sequence[Hashable]) -> Terms:
-        if missing := [str(dim) for dim in over if dim not in self.grid]:
-            raise ValueError(
-                f"cannot sum over {', '.join(missing)}: "
-                f"the dimensions are {', '.join(map(str, self.grid))}"
+        if missing := [dim for dim in over if dim not in self.grid]:
+            raise ModelError(
+                f"cannot sum over {names(missing)}: the dimensions are {names(self.grid)}"
             )
         grid = {dim: labels for dim, labels in self.grid.items() if dim not in over}
         return replace(self, grid=grid, index={dim: self.index[dim] for dim in grid})
 
-    def moved(self, dim: str, positions: np.ndarray, labels: pd.Index) -> Terms:
+    def moved(self, dim: Hashable, positions: np.ndarray, labels: pd.Index) -> Terms:
         """With each term at a new position among `labels`. Terms that fall outside are dropped."""
         moved = replace(self, grid={**self.grid, dim: labels}, index={**self.index, dim: positions})
         return moved.keeping((positions >= 0) & (positions < len(labels)))
@@ -122,55 +107,59 @@ class Terms:
     def onto(self, grid: Mapping[Hashable, pd.Index]) -> Terms:
         """On a grid of the same dimensions, which has all of these terms' labels."""
         if set(grid) != set(self.grid):
-            raise ValueError(
-                f"expected the dimensions ({', '.join(map(str, grid))}), "
-                f"not ({', '.join(map(str, self.grid))})"
-            )
+            raise ModelError(f"expected the dimensions ({names(grid)}), not ({names(self.grid)})")
         index = dict(self.index)
         for dim, labels in grid.items():
             if not labels.equals(self.grid[dim]):
                 index[dim] = labels.get_indexer(self.grid[dim])[index[dim]]
                 if (stray := index[dim] < 0).any():
-                    raise ValueError(
-                        f"there is no {dim} {self.grid[dim][self.index[dim][stray][0]]}"
-                    )
+                    label = self.grid[dim][self.index[dim][stray][0]]
+                    raise ModelError(f"there is no {dim} {label}")
         return replace(self, grid=dict(grid), index=index)
 
-    def __add__(self, other: Terms) -> Terms:
-        other = other.onto(self.grid)
-        if not len(other.labels):
-            return self
-        return Terms(
-            self.grid,
-            {dim: np.concatenate([axis, other.index[dim]]) for dim, axis in self.index.items()},
-            np.concatenate([self.labels, other.labels]),
-            np.concatenate([self.coefficients, other.coefficients]),
+    def spread(self, grid: Grid, weights: Iterable[xr.DataArray] = ()) -> Terms:
+        """Repeated along the other dimensions of a wider grid, wherever no weight is zero."""
+        found, waiting = self, list(weights)
+
+        def growth(array: xr.DataArray) -> tuple[bool, bool, int]:
+            new = math.prod(array.sizes[dim] for dim in array.dims if dim not in found.grid)
+            return new > 1, not grids.is_sparse(array), -array.ndim
+
+        while waiting:
+            first = min(range(len(waiting)), key=lambda k: growth(waiting[k]))
+            found = found._weighted(grid, waiting.pop(first))
+        return found._repeated({dim: grid[dim] for dim in grid if dim not in found.grid}).onto(grid)
+
+    def _weighted(self, grid: Grid, array: xr.DataArray) -> Terms:
+        grids.refuse_other_dims(array, grid)
+        new = {dim: grid[dim] for dim in array.dims if dim not in self.grid}
+        few = len(self.labels) * math.prod(grids.shape_of(new)) < array.size / 16
+        if not new or (few and not grids.is_sparse(array)):
+            return self._repeated(new).times(array)
+        shared = {dim: self.grid[dim] for dim in array.dims if dim in self.grid}
+        index, values = grids.support(array, new | shared)
+        own, other = grids.pairs(
+            grids.flat(self.index, shared, len(self.labels)), grids.flat(index, shared, len(values))
         )
+        found = self.taking(own)
+        index = found.index | {dim: index[dim][other] for dim in new}
+        return replace(found, grid=self.grid | new, index=index).scaled(values[other])
+
+    def _repeated(self, new: Grid) -> Terms:
+        if not new:
+            return self
+        size, count = math.prod(grids.shape_of(new)), len(self.labels)
+        index = {dim: axis.repeat(size) for dim, axis in self.index.items()}
+        index |= {d: np.tile(a, count) for d, a in grids.unflat(np.arange(size), new).items()}
+        return Terms(
+            self.grid | new, index, self.labels.repeat(size), self.coefficients.repeat(size)
+        )
+
+    def __add__(self, other: Terms) -> Terms:
+        return Terms.joined(self.grid, [self, other])
 
     def evaluate(self, solution: np.ndarray) -> xr.DataArray:
-        """The value of every cell. `solution` is indexed by label and ends with a 1."""
+        """The value of every cell, densely. `solution` is indexed by label and ends with a 1."""
         amounts = self.coefficients * solution[self.labels]
-        totals = np.bincount(self.cells(), amounts, int(np.prod(self.shape))).astype(float)
+        totals = np.bincount(self.cells(), amounts, math.prod(self.shape)).astype(float)
         return xr.DataArray(totals.reshape(self.shape), self.grid, list(self.grid))
-
-    def expression(self, model: linopy.Model) -> linopy.LinearExpression:
-        """As a linopy expression, as wide as its longest cell and with no absent cell."""
-        size, cells, fixed = int(np.prod(self.shape)), self.cells(), self.labels < 0
-        constants = np.bincount(cells[fixed], self.coefficients[fixed], size).astype(float)
-        live = ~fixed if fixed.any() else slice(None)
-        rows = csr_array(
-            (self.coefficients[live], (cells[live], self.labels[live])),
-            shape=(size, int(self.labels.max(initial=0)) + 1),
-        )
-        rows.eliminate_zeros()
-        lengths = np.diff(rows.indptr)
-        used = np.arange(lengths.max(initial=1)) < lengths[:, None]
-        labels, factors = np.full(used.shape, -1, np.int32), np.zeros(used.shape)
-        labels[used], factors[used] = rows.indices, rows.data
-        dims, shape = (*self.grid, "_term"), (*self.shape, used.shape[1])
-        arrays = {
-            "coeffs": (dims, factors.reshape(shape)),
-            "vars": (dims, labels.reshape(shape)),
-            "const": (dims[:-1], constants.reshape(self.shape)),
-        }
-        return linopy.LinearExpression(xr.Dataset(arrays, self.grid), model)

@@ -1,0 +1,457 @@
+"""What a modeler writes with: variables, expressions and comparisons in linopy's syntax.
+
+They hold live terms only, and every array that meets them passes the guard. Operations that are
+not written here are borrowed from linopy, on a dense copy.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from invdsl.model import grids
+from invdsl.model.linear import Linear
+from invdsl.model.mistakes import ModelError
+from invdsl.model.proxy import Proxy
+from invdsl.model.space import Space
+from invdsl.model.terms import Terms
+
+_BORROWED = frozenset(
+    [
+        "assign_coords",
+        "broadcast_like",
+        "cumsum",
+        "densify_terms",
+        "drop_isel",
+        "drop_sel",
+        "drop_vars",
+        "expand_dims",
+        "groupby",
+        "reindex",
+        "reindex_like",
+        "rename_dims",
+        "roll",
+        "rolling",
+        "sanitize",
+        "simplify",
+        "swap_dims",
+    ]
+)
+_MINUS = xr.DataArray(-1.0)
+
+
+def linear(space: Space, value: Any, beside: Linear | None = None) -> Linear:
+    """Anything that a block may give as terms."""
+    if isinstance(value, Comparison) or (_is_linopy(value) and hasattr(value, "sign")):
+        raise ModelError("expected terms, but got a comparison: that belongs in m.constrain")
+    if isinstance(value, Expression):
+        if value._linear.space is not space:
+            raise ModelError("these terms belong to another model: take them from this one")
+        return value._linear
+    if _is_linopy(value):
+        mirror = space.mirror()
+        if getattr(value, "model", mirror.model) is not mirror.model:
+            raise ModelError("these terms belong to another model: take them from this one")
+        value = mirror.terms(value)
+    if isinstance(value, Terms):
+        return Linear.of(space, value, space.by_order(value.grid))
+    return (beside or Linear(space, {}, ())).constants(value)
+
+
+def comparison(space: Space, name: str, value: Any) -> tuple[Linear, str]:
+    """A rule as terms, and the sign that compares them with 0."""
+    if isinstance(value, Comparison):
+        return linear(space, Expression(value._linear)), value._sign
+    if not (_is_linopy(value) and isinstance(getattr(value, "sign", None), xr.DataArray)):
+        raise ModelError(
+            f"rule {name!r} must compare variables with <=, >= or ==, "
+            f"but it is a {type(value).__name__}"
+        )
+    signs = value.sign
+    terms = linear(space, value.lhs)
+    terms = terms.plus(terms.constants(-value.rhs))
+    if len(kinds := np.unique(signs)) == 1:
+        return terms, str(kinds[0])
+    if "=" in kinds:
+        raise ModelError(f"rule {name!r} mixes equations and inequalities: write two rules")
+    return terms.times(xr.where(signs == "<=", 1, -1)), "<="
+
+
+def _is_linopy(value: Any) -> bool:
+    return type(value).__module__.startswith("linopy.")
+
+
+def _is_terms(value: Any) -> bool:
+    return isinstance(value, Proxy | Terms) or _is_linopy(value)
+
+
+class Comparison(Proxy):
+    """`terms` <=, >= or == 0 in each cell: what `m.constrain` takes."""
+
+    __slots__ = ("_linear", "_sign")
+    _kind = "Constraint"
+
+    def __init__(self, terms: Linear, sign: str) -> None:
+        self._linear, self._sign = terms, sign
+
+    def _dense(self) -> Any:
+        from invdsl.model.mirror import hushed
+
+        terms = self._linear.terms()
+        fixed, mirror = terms.labels < 0, self._linear.space.mirror()
+        limit = 0 - terms.keeping(fixed).evaluate(np.ones(1))
+        with hushed():
+            return mirror.expression(terms.keeping(~fixed)).to_constraint(self._sign, limit)
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError(
+            "a comparison of terms is a rule, not true or false: Python keeps only half of "
+            "`a and b` or `low <= terms <= high`, so write two rules"
+        )
+
+    def __repr__(self) -> str:
+        return f"Comparison by ({grids.names(self._linear.grid)}): terms {self._sign} 0"
+
+
+class Expression(Proxy):
+    """Linear terms by labelled cell. A masked cell counts as zero."""
+
+    __slots__ = ("_linear", "_source")
+    _kind = "LinearExpression"
+
+    def __init__(self, terms: Linear, source: Any = None) -> None:
+        self._linear, self._source = terms, source
+
+    def terms(self) -> Terms:
+        return self._linear.terms()
+
+    def _dense(self) -> Any:
+        return self._linear.space.mirror().expression(self._complete())
+
+    def _complete(self) -> Terms:
+        terms = self.terms()
+        if len(blank := np.flatnonzero(np.isnan(terms.coefficients))):
+            place = grids.in_words(terms.place(blank[0]))
+            raise ModelError(f"a number is missing at {place}: fill it first, with .fillna")
+        return terms
+
+    # Labels
+
+    @property
+    def coords(self) -> xr.Coordinates:
+        return xr.Coordinates(self._linear.grid)
+
+    @property
+    def indexes(self) -> Mapping[Hashable, pd.Index]:
+        return self.coords.indexes
+
+    @property
+    def coord_dims(self) -> tuple[Hashable, ...]:
+        return tuple(self._linear.grid)
+
+    @property
+    def const(self) -> xr.DataArray:
+        terms = self.terms()
+        return terms.keeping(terms.labels < 0).evaluate(np.ones(1))
+
+    # Arithmetic
+
+    def __add__(self, other: Any) -> Expression:
+        return Expression(self._linear.plus(linear(self._linear.space, other, self._linear)))
+
+    def __sub__(self, other: Any) -> Expression:
+        own = self._linear
+        return Expression(own.plus(linear(own.space, other, own).times(_MINUS)))
+
+    def __rsub__(self, other: Any) -> Expression:
+        return -self + other
+
+    def __neg__(self) -> Expression:
+        return Expression(self._linear.times(_MINUS))
+
+    def __mul__(self, other: Any) -> Expression:
+        own = self._linear
+        if _is_terms(other):
+            factor = linear(own.space, other)
+            if not (own.constant or factor.constant):
+                raise ModelError("a product of two variables is not linear")
+            own, factor = (own, factor) if factor.constant else (factor, own)
+            other = Expression(factor).const
+        array = own.numbers(other)
+        if array.dtype.kind == "f" and np.isnan(grids.stored(array)).any():
+            met = own.times(array.where(array.isnull(), 0)).terms()
+            if len(met.labels):
+                place = {dim: label for dim, label in met.place(0).items() if dim in array.dims}
+                if not place:
+                    raise ModelError("the factor is missing (NaN)")
+                own.space.warn(
+                    f"a missing factor, as for {grids.in_words(place)}, was read as 0; "
+                    "say so with .fillna(0), or fill it"
+                )
+            array = array.fillna(0)
+        return Expression(own.times(array))
+
+    def __truediv__(self, other: Any) -> Expression:
+        if _is_terms(other):
+            raise ModelError("a division by terms is not linear: multiply both sides by them")
+        with np.errstate(divide="ignore"):
+            return Expression(self._linear.times(1 / self._linear.numbers(other)))
+
+    def __pow__(self, other: Any) -> NoReturn:
+        raise ModelError("a power of a variable is not linear")
+
+    def __matmul__(self, other: Any) -> Expression:
+        dims = self.coord_dims if _is_terms(other) else self._linear.numbers(other).dims
+        return (self * other).sum([dim for dim in dims if dim in self._linear.grid])
+
+    def __le__(self, other: Any) -> Comparison:
+        return Comparison((self - other)._linear, "<=")
+
+    def __ge__(self, other: Any) -> Comparison:
+        return Comparison((self - other)._linear, ">=")
+
+    def __eq__(self, other: Any) -> Comparison:  # type: ignore[override]
+        return Comparison((self - other)._linear, "=")
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise ModelError("a rule compares with <=, >= or ==, not with <, > or !=")
+
+    __radd__, __rmul__, __rmatmul__, dot = __add__, __mul__, __matmul__, __matmul__
+    __gt__ = __ne__ = __lt__  # type: ignore[assignment]
+    __hash__ = object.__hash__
+    __iter__ = None
+
+    def to_linexpr(self, coefficient: Any = 1) -> Expression:
+        return self * coefficient
+
+    def to_constraint(self, sign: str, rhs: Any, **options: Any) -> Any:
+        return getattr(self, {"<=": "le", ">=": "ge"}.get(sign, "eq"))(rhs, **options)
+
+    def sum(self, dim: Any = None, drop_zeros: bool = False, dims: Any = None) -> Expression:
+        dim = dims if dim is None else dim
+        over = self.coord_dims if dim in (None, ...) else [dim] if isinstance(dim, str) else dim
+        return Expression(self._linear.sum(list(over)))
+
+    def diff(self, dim: str, n: int = 1) -> Expression:
+        return self - self.shift({dim: n})
+
+    def fillna(self, value: Any) -> Any:
+        """With missing constants filled."""
+        if _is_terms(value):
+            return self._dense().fillna(value)
+        terms = self.terms()
+        blank = np.isnan(terms.coefficients) & (terms.labels < 0)
+        filled = np.where(blank, terms.pick(self._linear.numbers(value)), terms.coefficients)
+        return Expression(self._linear.holding(replace(terms, coefficients=filled)))
+
+    # Selection
+
+    def sel(self, indexers: Any = None, drop: bool = False, **labels: Any) -> Any:
+        return self._selected("sel", {**(indexers or {}), **labels})
+
+    def isel(self, indexers: Any = None, drop: bool = False, **positions: Any) -> Any:
+        return self._selected("isel", {**(indexers or {}), **positions})
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.isel(self._by_dim(key))
+
+    @property
+    def loc(self) -> Any:
+        return _ByLabel(self)
+
+    def shift(self, shifts: Any = None, **steps: Any) -> Expression:
+        steps, found = {**(shifts or {}), **steps}, self._linear
+        steps.pop("fill_value", None)
+        for dim, count in steps.items():
+            found = found.shifted(dim, count)
+        return self._view(found, "shift", steps)
+
+    def where(self, cond: Any, other: Any = None, drop: bool = False) -> Any:
+        own = self._linear
+        mask = own.numbers(cond)
+        if mask.dtype != bool and mask.isnull().any():
+            raise ModelError("the condition has a blank: fill it, with .fillna(False)")
+        mask = mask if mask.dtype == bool else mask != 0
+        found = self._view(own.times(mask), "where", mask)
+        if other is not None and not (np.isscalar(other) and pd.isna(other)):
+            found = found + Expression(linear(own.space, other, own).times(~mask))
+        for dim in mask.dims if drop else ():
+            some = mask.any([each for each in mask.dims if each != dim])
+            labels = found.indexes[dim]
+            found = found.sel({dim: labels[some.sel({dim: labels}).values]})
+        return found
+
+    def rename(self, name_dict: Any = None, **names: Any) -> Expression:
+        names = {**(name_dict or {}), **names}
+        return self._view(self._linear.renamed(names), "rename", names)
+
+    def _by_dim(self, key: Any) -> dict[Hashable, Any]:
+        keys = key if isinstance(key, tuple) else (key,)
+        return dict(key if isinstance(key, Mapping) else zip(self.coord_dims, keys, strict=False))
+
+    def _selected(self, how: str, keys: dict[Hashable, Any]) -> Any:
+        found = self._linear
+        for dim, key in keys.items():
+            if dim not in found.grid:
+                if dim in ("method", "tolerance"):
+                    return self._borrowed(how, **keys)
+                raise KeyError(dim)
+        for dim, key in keys.items():
+            labels = found.grid[dim]
+            if isinstance(key, xr.DataArray | pd.Series) and key.dtype == bool:
+                key = grids.on_grid(found.numbers(key), {dim: labels})
+            try:
+                taken = getattr(xr.DataArray(np.arange(len(labels)), {dim: labels}), how)(
+                    {dim: key}
+                )
+            except KeyError:
+                raise ModelError(
+                    f"there is no such {dim}: its labels begin {grids.names(labels[:8])}"
+                ) from None
+            if taken.dims not in ((), (dim,)) or len(np.unique(taken)) < taken.size:
+                return self._borrowed(how, keys)
+            found = found.taken(dim, taken.values)
+        return self._view(found, how, keys)
+
+    def _view(self, terms: Linear, method: str, argument: Any) -> Expression:
+        return Expression(terms)
+
+    # The rest of linopy's methods
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _BORROWED:
+            return functools.partial(self._borrowed, name)
+        if name in _NAMED:
+            return functools.partial(self._named, name)
+        return Proxy.__getattr__(self, name)
+
+    def _named(self, name: str, other: Any, join: str | None = None, **options: Any) -> Any:
+        if join in (None, "exact") and not options:
+            return _NAMED[name](self, other)
+        sign = name in ("le", "ge", "eq")
+        found = self._borrowed("sub" if sign else name, other, join=join, **options)
+        return _NAMED[name](found, 0) if sign else found
+
+    def _borrowed(self, name: str, *arguments: Any, **options: Any) -> Any:
+        from invdsl.model.mirror import Scratch
+
+        scratch = Scratch()
+        if (
+            name == "groupby"
+            and arguments
+            and isinstance(by := arguments[0], xr.DataArray | pd.Series)
+        ):
+            array = self._linear.space.array(by, self._linear.grid, self._linear.by_order)
+            own = {dim: self._linear.grid[dim] for dim in array.dims}
+            arguments = (array.sel(own).rename(by.name or "group"), *arguments[1:])
+        loan = _Loan(self._linear, scratch, scratch.expression(self._complete()))
+        return getattr(loan, name)(*arguments, **options)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {len(labels)}" for dim, labels in self._linear.grid.items())
+        return f"{self._kind} ({sizes})"
+
+
+_NAMED: dict[str, Callable[[Any, Any], Any]] = {
+    name: getattr(Expression, f"__{name.replace('div', 'truediv')}__")
+    for name in ("add", "sub", "mul", "div", "le", "ge", "eq", "pow")
+}
+
+
+class Variable(Expression):
+    """A variable, or a selection from one. Asking for its bounds or labels makes it dense."""
+
+    __slots__ = ()
+    _kind = "Variable"
+
+    def _dense(self) -> Any:
+        if isinstance(self._source, str):
+            return self._linear.space.mirror().model.variables[self._source]
+        whole, method, argument = self._source
+        return getattr(whole._dense(), method)(argument)
+
+    def _view(self, terms: Linear, method: str, argument: Any) -> Expression:
+        return Variable(terms, (self, method, argument))
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return self.coord_dims
+
+    @property
+    def sizes(self) -> Mapping[Hashable, int]:
+        return self.coords.sizes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return grids.shape_of(self._linear.grid)
+
+    @property
+    def mask(self) -> xr.DataArray:
+        terms = self.terms()
+        return Terms.at(terms.grid, terms.cells()).evaluate(np.ones(1)) > 0
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if hasattr(Expression, name):
+            object.__setattr__(self, name, value)
+        elif name in ("lower", "upper"):
+            self.update(**{name: value})
+        else:
+            setattr(self._whole(), name, value)
+
+    def update(self, **bounds: Any) -> None:
+        self._whole().update(**{name: self._on_grid(value) for name, value in bounds.items()})
+
+    def fix(self, value: Any = None, **options: Any) -> None:
+        self._whole().fix(value if value is None else self._on_grid(value), **options)
+
+    def _on_grid(self, value: Any) -> xr.DataArray:
+        grid = self._linear.grid
+        return xr.DataArray(
+            grids.on_grid(self._linear.numbers(value), grid).copy(), grid, self.dims
+        )
+
+    def _whole(self) -> Any:
+        if not isinstance(self._source, str):
+            raise ModelError(
+                "a selection is a copy, so this would be lost: use m.constrain or m.fix"
+            )
+        return self._dense()
+
+
+class _ByLabel:
+    def __init__(self, owner: Expression) -> None:
+        self.owner = owner
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.owner.sel(self.owner._by_dim(key))
+
+
+class _Loan:
+    """A dense expression, or a grouping or window of one, whose methods give our expressions."""
+
+    def __init__(self, origin: Linear, scratch: Any, dense: Any) -> None:
+        self.origin, self.scratch, self.dense = origin, scratch, dense
+
+    def __getattr__(self, name: str) -> Any:
+        return functools.partial(self.call, getattr(self.dense, name))
+
+    def call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        from invdsl.model.mirror import hushed
+
+        given = [
+            self.scratch.expression(a._complete()) if isinstance(a, Expression) else a
+            for a in arguments
+        ]
+        with hushed():
+            found = method(*given, **options)
+        if not hasattr(found, "const"):
+            return _Loan(self.origin, self.scratch, found)
+        terms = self.scratch.terms(found)
+        self.origin.space.made |= {d: k for d, k in terms.grid.items() if d not in self.origin.grid}
+        return Expression(self.origin.holding(terms))
