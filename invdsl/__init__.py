@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from invdsl.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from invdsl.analysis.backtesting import backtest
     from invdsl.analysis.evaluation import evaluate
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
     from invdsl.report.sweep import sweep
     from invdsl.report.writing import write
 
-__version__ = "0.1.0"
 
 # Names load on first use, so that `invdsl --help` does not wait for xarray and linopy.
 _HOMES = {

@@ -297,7 +297,7 @@ class Expression(Proxy):
 
     def _selected(self, how: str, keys: dict[Hashable, Any]) -> Any:
         found = self._linear
-        for dim, key in keys.items():
+        for dim in keys:
             if dim not in found.grid:
                 if dim in ("method", "tolerance"):
                     return self._borrowed(how, **keys)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from invdsl.model.grids import Family
 from invdsl.model.store import Store
 from invdsl_backends import Program
+from invdsl_backends.scaling import row_factors
 
 __all__ = ["TOLERANCE", "Family", "Matrix"]
 
@@ -31,6 +32,7 @@ class Matrix:
         self.columns = {name: each.family for name, each in store.columns.items()}
         self.labels = np.arange(store.width)
         self.rows: dict[str, Family] = {}
+        self._lifted: tuple[Program, np.ndarray] | None = None
         count = 0
         for name, rows in store.rows.items():
             self.rows[name] = Family(count, rows.cells, rows.grid)
@@ -79,10 +81,16 @@ class Matrix:
         """By how much each row is above (+) or below (-) its limits; 0 where it is kept."""
         activity = self.program.matrix @ values
         excess = activity - np.clip(activity, self.program.row_lower, self.program.row_upper)
-        off = np.flatnonzero(abs(excess) > TOLERANCE)
-        noise = np.full(len(excess), TOLERANCE)
+        off = np.flatnonzero(excess)
+        noise = TOLERANCE / self._lifts()
         noise[off] += 1e-13 * (abs(self.program.matrix[off]) @ abs(values))
         return np.where(abs(excess) > noise, excess, 0)
+
+    def _lifts(self) -> np.ndarray:
+        """How much finer than usual each row counts, as one in kilotonnes of single grams does."""
+        if self._lifted is None or self._lifted[0] is not self.program:
+            self._lifted = self.program, np.maximum(row_factors(self.program), 1)
+        return self._lifted[1]
 
     def admits(self, values: np.ndarray) -> bool:
         """Whether a point keeps every row and bound, with its integers exactly whole."""

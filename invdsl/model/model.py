@@ -212,7 +212,12 @@ class Model:
         switch = gate.terms_in(grids.distinct(counted.cells(), held.grid))
         for terms in (counted, switch):
             rows.refuse_blanks(terms, f"rule {name!r}", self.ledger.store)
-        rows.refuse_fractions(name, switch, self.ledger.store)
+        if not rows.is_whole(switch, self.ledger.store):
+            # A switch that can be nearly 0 would let the units through for next to nothing.
+            cells = grids.distinct(counted.cells(), held.grid)
+            switch = self._new(f"{name}_on", Terms.at(held.grid, cells), binary=True).terms()
+            below = held.holding(switch).plus(gate.times(xr.DataArray(-1)))
+            self._add(f"{name}_on", rows.written(name, below, "<=", cells), None, True)
         self.ledger.switches.append((name, counted, switch, None))
         self._add(name, None, None, True)
 

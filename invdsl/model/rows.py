@@ -14,10 +14,10 @@ from invdsl.model.mistakes import ModelError
 from invdsl.model.store import Rows, Store
 from invdsl.model.terms import Terms
 
-# Solvers read a coefficient of this size as 0.
-TINY = 1e-9
-# This much smaller than its row's largest, a coefficient is only what rounding has left.
-DUST = 1e-13
+# Scaling a row cannot save a coefficient that is this much smaller than the row's largest.
+TINY = 1e-12
+# One that is this much smaller is only what rounding has left.
+DUST = 1e-15
 
 
 def candidates(terms: Linear, sign: str, masks: Sequence[xr.DataArray]) -> np.ndarray:
@@ -120,7 +120,9 @@ def written(
 def refuse_tiny(name: str, rows: Rows, store: Store) -> None:
     size = abs(rows.matrix.data)
     largest = np.maximum.reduceat(size, rows.matrix.indptr[:-1]).repeat(np.diff(rows.matrix.indptr))
-    if len(tiny := np.flatnonzero((size <= TINY * 1.001) & (size > DUST * largest))):
+    if len(
+        tiny := np.flatnonzero((size <= np.minimum(TINY * largest, 1e-9)) & (size > DUST * largest))
+    ):
         raise ModelError(
             f"rule {name!r} multiplies {store.title(rows.matrix.indices[tiny[0]])} by "
             f"{rows.matrix.data[tiny[0]]:g}, which a solver reads as 0: count in a smaller unit, "
@@ -128,15 +130,15 @@ def refuse_tiny(name: str, rows: Rows, store: Store) -> None:
         )
 
 
-def refuse_fractions(name: str, switch: Terms, store: Store) -> None:
-    """A switch that can be nearly 0 would let any number of units through for next to nothing."""
-    for variable, each in store.columns.items():
-        span, labels = each.family.span, switch.labels
-        used = labels[(labels >= span.start) & (labels < span.stop)] - span.start
-        if not each.integer[used].all():
-            raise ModelError(
-                f"rule {name!r}: the switch {variable!r} is not whole: make it with binary=True"
-            )
+def is_whole(terms: Terms, store: Store) -> bool:
+    """Whether the terms can only come to whole numbers."""
+    for each in store.columns.values():
+        span, labels = each.family.span, terms.labels
+        if not each.integer[
+            labels[(labels >= span.start) & (labels < span.stop)] - span.start
+        ].all():
+            return False
+    return bool((terms.coefficients % 1 == 0).all())
 
 
 def refuse_blanks(terms: Terms, what: str, store: Store) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from invdsl.model.mistakes import ModelError, unknown
 from invdsl.model.terms import Terms
 
 At = Mapping[Hashable, Any]  # the labels of dimensions that were selected away
+NOWHERE: At = MappingProxyType({})
 
 
 class Space:
@@ -90,7 +92,9 @@ class Space:
         among = {"supplier", "product", "period"}.intersection(dims)
         return self.shift is not None and among == {"supplier", "period"}
 
-    def existing(self, grid: Grid, masks: Iterable[xr.DataArray] = (), at: At = {}) -> np.ndarray:
+    def existing(
+        self, grid: Grid, masks: Iterable[xr.DataArray] = (), at: At = NOWHERE
+    ) -> np.ndarray:
         """The cells that the masks select, and that belong to a live line, order or item."""
         seed = Terms.of(1.0)
         for live in self._live:
@@ -105,7 +109,7 @@ class Space:
                 break
         return grids.distinct(seed.spread(grid, masks).cells(), grid)
 
-    def to_orders(self, terms: Terms, at: At = {}) -> Terms:
+    def to_orders(self, terms: Terms, at: At = NOWHERE) -> Terms:
         """Terms by line, each moved to the period of its order."""
         if self.shift is None:
             return terms

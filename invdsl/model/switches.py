@@ -1,13 +1,12 @@
 """The rows of `only_if`, with big-Ms derived from the rest of the model."""
 
 import numpy as np
-import xarray as xr
 
-from invdsl.model import caps, rows
+from invdsl.model import caps, grids
 from invdsl.model.flows import Flows
 from invdsl.model.formulation import ModelError
 from invdsl.model.matrix import Matrix
-from invdsl.model.model import ITEM, LINE, ORDER, Model, line_terms
+from invdsl.model.model import ITEM, LINE, ORDER, Model, add_rows, line_terms
 from invdsl.model.terms import on_grid
 
 
@@ -30,7 +29,7 @@ def add_switches(model: Model) -> None:
     ledger = model.ledger
     if not ledger.switches:
         return
-    matrix = Matrix(model.linopy)
+    matrix = Matrix(model)
     flows, (x, b, _, d) = Flows(matrix), (matrix.columns[name] for name in "xbid")
     required = on_grid(model.data.requirement, d.grid).ravel()[d.cells]
     definitions = [name for name, rule in ledger.rules.items() if rule.definition]
@@ -56,8 +55,5 @@ def add_switches(model: Model) -> None:
             if dims is None:
                 raise ModelError(f"rule {name!r} must count units by line, by order or by item")
             family, values = levels[dims]
-            cap = np.zeros(family.shape)
-            cap.ravel()[family.cells] = values
-            slack = on.onto(units.grid).times(xr.DataArray(-cap, family.grid, dims))
-            constraint = (units + slack).expression(model.linopy) <= 0
-            rows.add(model.linopy, name, constraint, where, model._exists, allow_empty=True)
+            at = grids.located(grids.flat(on.index, family.grid, len(on.labels)), family.cells)
+            add_rows(model, name, units + on.scaled(-np.append(values, 0)[at]), where)
