@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -95,9 +95,10 @@ def load(
         formulation = formulation_from(plugins, wanted.add)
         removed = [name for name in wanted.without if name in formulation]
         parameters = formulation.without(*removed).parameters
-    given: dict[str, Any] = {"preset": preset, "today": today and _day(today)}
-    given = {name: value for name, value in given.items() if value is not None}
-    problem = read(path, config=config, parameters=parameters, **given)
+    day = None if today is None else _day(today)
+    problem = read(path, config=config, parameters=parameters, preset=preset, today=day)
+    for reading in problem.readings:
+        complain(f"Read {reading}")
     for warning in problem.warnings:
         complain(f"Warning: {warning}")
     return problem, formulation or formulation_from(None)

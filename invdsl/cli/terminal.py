@@ -1,6 +1,7 @@
 """Printing, so that users' text stays text."""
 
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TextIO
@@ -12,6 +13,14 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 def plain(text: str) -> str:
     """The text with anything that a terminal would obey spelt out."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def quoted(path: object) -> str:
+    """A path as one word of a command, for the shells of this system."""
+    if sys.platform != "win32":
+        return shlex.quote(str(path))
+    # cmd.exe knows no single quotes, and a Windows path has no double ones.
+    return str(path) if re.fullmatch(r"[\w.:/\\-]+", str(path)) else f'"{path}"'
 
 
 def say(text: str = "") -> None:

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.model.matrix import Family
+if TYPE_CHECKING:
+    from invdsl.data.problem import Problem
+    from invdsl.model.matrix import Family
 
 Status = Literal["optimal", "feasible", "best_effort", "infeasible", "no_solution"]
 
@@ -32,7 +34,6 @@ class Plan:
     `tables` has every table by name, with those that blocks report. `explanation` says why there
     is no plan, and `notes` what else the reader should know.
 
-    `condition` is empty, unless the bound rests on an assumption: then it names that and its cure.
     `expected_fill_rate` and `expected_cost` are those of carrying the plan out unchanged.
     `shadow_prices` has, by rule, what one more unit of each of its limits saves.
     """
@@ -51,11 +52,11 @@ class Plan:
     explanation: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     interrupted: bool = False
-    condition: str = ""
     expected_fill_rate: float | None = None
     expected_cost: float | None = None
     shadow_prices: Mapping[str, xr.DataArray] = field(default_factory=dict)
     _variables: dict[str, tuple[Family, np.ndarray]] = field(default_factory=dict)
+    _problem: Problem | None = None
 
     @property
     def gap(self) -> float | None:

@@ -37,7 +37,6 @@ def read_plan(path: str | Path) -> Plan:
         }
         for name in ("expected_fill_rate", "expected_cost"):
             fields[name] = None if summary.get(name) is None else float(summary[name])
-        fields["condition"] = str(summary.get("condition") or "")
         fields |= {name: tuple(summary.get(name, ())) for name in LISTS}
         fields |= {name: dict(summary.get(name, {})) for name in (*FIGURES, "settings")}
         fields |= {name: summary[name] or "" for name in ("status", "solver", "method")}

@@ -16,7 +16,7 @@ from invdsl.io.workbook import Workbook
 from invdsl.plan.plan import Plan
 
 FORMAT_VERSION = 1
-SUMMARY = "summary"
+SUMMARY, DOCUMENTS = "summary", "documents"
 Summary = dict[str, Any]
 
 # In a workbook, these take a row for each entry, and the nested ones a cell of JSON.
@@ -38,7 +38,6 @@ def summary_of(plan: Plan) -> Summary:
             "gap": plan.gap,
             "floor": plan.floor,
             "gap_above_floor": plan.gap_above_floor,
-            "condition": plan.condition,
             "expected_fill_rate": plan.expected_fill_rate,
             "expected_cost": plan.expected_cost,
             "costs": plan.costs,
@@ -94,7 +93,7 @@ def as_sheet(summary: Summary) -> pd.DataFrame:
     for name, value in summary.items():
         if name in FIGURES:
             rows += [(f"{name}.{key}", figure) for key, figure in value.items()]
-        elif name in LISTS:
+        elif name in (*LISTS, DOCUMENTS):
             rows += [(name, entry) for entry in value]
         else:
             rows.append((name, json.dumps(value) if name in _NESTED else value))
@@ -107,7 +106,7 @@ def _from_sheet(grid: np.ndarray) -> Summary:
         group, _, key = str(name).partition(".")
         if group in FIGURES:
             summary.setdefault(group, {})[key] = value
-        elif name in LISTS:
+        elif name in (*LISTS, DOCUMENTS):
             summary.setdefault(name, []).append(value)
         else:
             summary[name] = None if value == "" else json.loads(value) if name in _NESTED else value

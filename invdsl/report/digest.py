@@ -52,6 +52,11 @@ def cost_terms(plan: Plan) -> list[tuple[str, float, float | None]]:
     ]
 
 
+def lines_now(orders: pd.DataFrame) -> pd.DataFrame:
+    """The lines to place by period 1."""
+    return orders[orders["order_period"] <= 1]
+
+
 def first_lines(orders: pd.DataFrame) -> pd.DataFrame:
     """The lines to place by period 1, or else the earliest ones."""
     return orders[orders["order_period"] <= max(1, orders["order_period"].min())]
