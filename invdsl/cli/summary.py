@@ -11,6 +11,7 @@ from invdsl.report.wording import count, gap, money, number, percent, words
 
 _MOST = 12
 _SHOWN_ELSEWHERE = ("orders", "inventory", "payments", "storage", "limits", "shortfalls")
+_MOST_CAUSES = 6
 
 
 def summary(plan: Plan) -> str:
@@ -19,12 +20,15 @@ def summary(plan: Plan) -> str:
 
 
 def _paragraphs(plan: Plan) -> Iterator[str]:
-    yield "\n  ".join([digest.verdict(plan), *_first(list(plan.explanation), 2 * _MOST)])
+    # A plan that keeps its rules is explained item by item, as its shortfalls are below.
+    explanation = [] if plan.status in ("optimal", "feasible") else list(plan.explanation)
+    most = 2 * _MOST if plan.orders is None else _MOST_CAUSES
+    yield "\n  ".join([digest.verdict(plan), *_first(explanation, most)])
     if plan.orders is not None:
-        if len(shortfalls := plan.tables.get("shortfalls", ())):
-            yield _shortfalls(shortfalls)
-        yield _costs(plan)
         yield _orders(plan.orders)
+        if len(short := digest.short_items(plan)):
+            yield _shortfalls(short)
+        yield _costs(plan)
         limits = [f"{rule}: {places}" for rule, places in digest.binding_limits(plan, most=2)]
         yield "\n  ".join(["Limits that bind", *limits]) if limits else "No limit binds."
         others = [
@@ -49,7 +53,10 @@ def _first(lines: list[str], most: int) -> list[str]:
 
 def _costs(plan: Plan) -> str:
     rows = [(name, money(cost), percent(share)) for name, cost, share in digest.cost_terms(plan)]
+    rows = [(name, cost, "" if share == "-" else share) for name, cost, share in rows]
     text = "Cost\n" + aligned([*rows, ("total", money(plan.objective), "")], "<>>")
+    if expected := digest.expectation(plan):
+        text += f"\n  {expected}"
     if plan.bound is None or plan.status == "best_effort":
         return text
     text += f"\n  No plan costs less than {money(plan.bound)}: a gap of {gap(plan.gap)}."
@@ -71,18 +78,19 @@ def _orders(lines: pd.DataFrame) -> str:
     ]
     total = count(len(lines.drop_duplicates(digest.ORDER)), "order")
     head = f"Orders to place first: {len(first):,} of {total}, for {money(first['value'].sum())}"
+    if first["order_period"].min() > 1:
+        head = f"There is nothing to order today. {head}"
     return f"{head}\n{aligned(rows, '<<<<>>')}{_rest(first)}"
 
 
-def _shortfalls(table: pd.DataFrame) -> str:
-    table = table.sort_values(["demand_short", "safety_stock_short"], ascending=False)
-    numeric = [column.dtype.kind in "iuf" for _, column in table.items()]
-    rows = [[words(name) for name in table.columns]] + [
-        [number(cell) if is_number else cell for cell, is_number in zip(row, numeric, strict=True)]
-        for row in table.iloc[:_MOST].itertuples(index=False)
+def _shortfalls(items: pd.DataFrame) -> str:
+    amounts = [name for name in ("demand", "safety_stock") if items[name].any()]
+    rows = [["product", "warehouse", "from", *map(words, amounts), "cause"]] + [
+        [i["product"], i["warehouse"], i["start"], *(number(i[a]) for a in amounts), i["cause"]]
+        for i in items.iloc[:_MOST].to_dict("records")
     ]
-    sides = "".join("<>"[is_number] for is_number in numeric)
-    return f"Shortfalls, largest first\n{aligned(rows, sides)}{_rest(table)}"
+    table = aligned(rows, f"<<<{'>' * len(amounts)}<")
+    return f"Shortfalls in units, largest first\n{table}{_rest(items)}"
 
 
 def _rest(table: pd.DataFrame) -> str:

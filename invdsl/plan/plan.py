@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from invdsl.plan.notebook import as_html
+
 if TYPE_CHECKING:
     from invdsl.data.problem import Problem
     from invdsl.model.matrix import Family
@@ -109,6 +111,9 @@ class Plan:
             arrays[name] = xr.DataArray(dense, family.grid, list(family.grid))
         aligned = xr.align(*arrays.values(), join="outer", fill_value=0, copy=False)
         return xr.Dataset(dict(zip(arrays, aligned, strict=True)))
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def __repr__(self) -> str:
         if self.objective is None or self.orders is None:

@@ -70,7 +70,9 @@ def _supplier(point: Point, limits: Limits) -> _Phrases:
     found.add(rule == "closures", "cheaper {} is closed", name)
     found.add(rule != "", "cheaper {} is ruled out by the {}", name, _in_words(rule))
     fee = point.matrix.program.cost[point.matrix.columns["b"].span][other]
-    found.add((point.lines_in_order[other] == 0) & (fee > 0), "saves an order from cheaper {}", name)
+    found.add(
+        (point.lines_in_order[other] == 0) & (fee > 0), "saves an order from cheaper {}", name
+    )
     found.add(True, "dearer than {}, for the sake of the whole plan", name)
     return found
 
@@ -86,7 +88,9 @@ def _quantity(point: Point, limits: Limits) -> _Phrases:
     last, least = np.full(spare.shape, point.periods), spare.copy()
     for t in reversed(range(point.periods - 1)):
         last[:, t] = np.where(delivered[:, t + 1], t + 1, last[:, t + 1])
-        least[:, t] = np.minimum(spare[:, t], np.where(delivered[:, t + 1], np.inf, least[:, t + 1]))
+        least[:, t] = np.minimum(
+            spare[:, t], np.where(delivered[:, t + 1], np.inf, least[:, t + 1])
+        )
     last, least, spare = last[item, period], least[item, period], spare[item, period]
 
     found, early, fewer = _Phrases(len(lines)), spare >= step - TINY, units - step
@@ -181,7 +185,9 @@ def _has_several_prices(point: Point, lines: np.ndarray) -> np.ndarray:
 
 
 def _smallest_lot(point: Point, lines: np.ndarray) -> np.ndarray:
-    return np.maximum(point.step(lines) * (point.step(lines) != 1), point.by_line("min_quantity", lines))
+    return np.maximum(
+        point.step(lines) * (point.step(lines) != 1), point.by_line("min_quantity", lines)
+    )
 
 
 def _needed_for_free_shipping(point: Point, amount: np.ndarray) -> np.ndarray:

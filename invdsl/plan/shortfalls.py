@@ -22,7 +22,10 @@ def shortfalls(point: Point, limits: Limits) -> pd.DataFrame:
     columns = {"demand_short": demand[item, period], "safety_stock_short": safety[item, period]}
     table = frame(point.item_grid, point.items[item] * point.periods + period, columns)
     table = dated(table, point.model.problem.calendar)
-    return table.assign(cause=_causes(point, limits, item, period))
+    table["cause"] = _causes(point, limits, item, period)
+    if point.model.problem.has("product_name"):
+        table["product_name"] = data.product_name.values[point.items[item] % data.sizes["product"]]
+    return table
 
 
 def _lacking(point: Point, excess: np.ndarray, rule: str) -> np.ndarray:
@@ -34,7 +37,7 @@ def _lacking(point: Point, excess: np.ndarray, rule: str) -> np.ndarray:
 
 
 def _causes(point: Point, limits: Limits, item: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """What stands in the way of one more lot, in the latest period from which it would be in time."""
+    """What stands in the way of one more lot, in the latest period that is still in time."""
     if not len(item):
         return np.array([], object)
     cheapest, placed = point.cheapest(), point.lines_in_order[point.matrix.line_order] > 0
@@ -64,7 +67,9 @@ def _out_of_reach(point: Point, possible: np.ndarray) -> np.ndarray:
     where = offers["warehouse"].values if "warehouse" in offers else slice(None)
     offered[where, offers["product"].values] = True
     lead = "the prices' periods or the lead time" if "period" in offers else "lead time"
-    texts = [f"{lead}: the first delivery can arrive in period {t + 1}" for t in range(point.periods)]
+    texts = [
+        f"{lead}: the first delivery can arrive in period {t + 1}" for t in range(point.periods)
+    ]
     texts += [f"{lead}: no delivery can arrive within the plan", "no supplier offers it"]
     first = np.where(possible >= 0, possible, point.periods).min(1)
     return np.array(texts, object)[np.where(offered.ravel()[point.items], first, -1)]

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from invdsl.demand.outcome import outcome
+from invdsl.model.blocks.expectation import expectation
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
 from invdsl.plan import tables
@@ -23,10 +25,12 @@ def filled(plan: Plan, model: Model, matrix: Matrix, values: np.ndarray) -> Plan
         found["shortfalls"] = shortfalls(point, limits)
     if len(problem.skipped):
         found.setdefault("skipped", problem.skipped)
-    objective = matrix.program.objective(values)
+    cost, fill_rate = _expected(point)
     return replace(
         plan,
-        objective=objective,
+        objective=matrix.program.objective(values),
+        expected_cost=cost,
+        expected_fill_rate=fill_rate,
         costs=tables.costs(model, matrix, values),
         tables=found,
         _problem=problem,
@@ -36,3 +40,17 @@ def filled(plan: Plan, model: Model, matrix: Matrix, values: np.ndarray) -> Plan
             if name != "constant"
         },
     )
+
+
+def _expected(point: Point) -> tuple[float | None, float | None]:
+    """The cost and the fill rate, if the plan is carried out unchanged."""
+    model = point.model
+    if point.priced.any() and (found := expectation(model, point.solution)):
+        return found.cost, found.fill_rate
+    if model.settings.service != "cost":
+        return None, None
+    result = outcome(model.problem, point.supply)
+    if model.problem.has("discontinued"):
+        result = result.where(~model.data.discontinued, 0)
+    demand, unmet = (float(result[name].sum()) for name in ("demand", "unmet"))
+    return None, 1 - unmet / demand if demand > 0 else 1.0

@@ -95,7 +95,7 @@ def _swap(moves: list[tuple[Path, Path | None]], trash: Path) -> None:
                 _rename(target, source)
         except OSError as error:
             raise _StrandedError(
-                f"cannot write to {trash.parent}: {error.strerror}. Its earlier files are in {trash}"
+                f"cannot write to {trash.parent}: {error.strerror}. Its old files are in {trash}"
             ) from error
         for folder in reversed(made):
             with contextlib.suppress(OSError):

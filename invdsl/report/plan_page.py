@@ -11,71 +11,90 @@ from markupsafe import Markup
 from invdsl.plan.plan import Plan
 from invdsl.report import digest, plan_charts, wording
 from invdsl.report.page import render
+from invdsl.report.products import products
 
-_MOST_OPEN = 400  # with more lines than this, the orders start folded
+_MOST_OPEN = 40  # with more lines than this, the orders start folded
 _MOST_ROWS = 500  # of a table that the plan's files hold in full
-_OWN_SECTIONS = ("orders", "inventory", "payments", "storage", "limits")
-_STOCK = ("opening_stock", "arrivals", "requirement", "set_aside", "closing_stock", "safety_stock")
+_OWN_SECTIONS = ("orders", "inventory", "payments", "storage", "limits", "shortfalls")
 
 
 def plan_page(plan: Plan) -> str:
     """The report of a plan that has orders."""
-    orders, inventory = plan.tables["orders"], plan.tables["inventory"]
-    first, terms = digest.first_lines(orders), digest.cost_terms(plan)
-    later = digest.by_order(orders.drop(first.index))
-    suppliers = _by_supplier(first)
-    placed = sum(len(supplier["orders"]) for supplier in suppliers)
-    others = {
-        name: _plain_table(table)
-        for name, table in plan.tables.items()
-        if name not in _OWN_SECTIONS and len(table)
-    }
+    orders, terms = plan.tables["orders"], digest.cost_terms(plan)
+    now = digest.lines_now(orders)
+    later = digest.by_order(orders[orders["order_period"] > 1])
+    columns = _line_columns(now)
+    suppliers = _by_supplier(now, columns)
+    short = digest.short_items(plan)
+    payments, storage = _payments(plan.tables["payments"]), _storage(plan.tables["storage"])
+    service = _service(plan.tables["inventory"], plan)
+    sections = {"payments": payments, "storage": storage, "service": service}
+    charts = {name: part["chart"] for name, part in sections.items() if part}
     return render(
         "plan.html",
         plan=plan,
         verdict=digest.verdict(plan),
+        expectation=digest.expectation(plan),
         suppliers=suppliers,
-        now={"orders": placed, "lines": len(first), "value": first["value"].sum()},
-        unfolded=len(first) <= _MOST_OPEN,
-        has_packs="packs" in orders,
+        columns=list(columns),
+        now={
+            "orders": sum(len(supplier["orders"]) for supplier in suppliers),
+            "lines": len(now),
+            "value": now["value"].sum(),
+        },
+        unfolded=len(now) <= _MOST_OPEN,
         later=later.iloc[:_MOST_ROWS].to_dict("records"),
         later_count=len(later),
+        short=short.iloc[:_MOST_ROWS].to_dict("records"),
+        short_count=len(short),
         terms=terms,
-        cost_chart=plan_charts.costs(terms),
         limits=digest.binding_limits(plan, most=8),
-        payments=_payments(plan.tables["payments"]),
-        storage=_storage(plan.tables["storage"]),
-        service=_service(inventory, plan.settings.get("model", {})),
-        stock=_stock(inventory),
-        shortfalls=others.pop("shortfalls", None),
-        others=others,
+        others={
+            name: _plain_table(table)
+            for name, table in plan.tables.items()
+            if name not in _OWN_SECTIONS and len(table)
+        },
+        data={"charts": charts | {"cost": plan_charts.costs(terms)}, **products(plan)},
+        **sections,
     )
 
 
-def _cells(column: pd.Series, spell: Callable[[Any], str]) -> np.ndarray:
-    """A column as <td> elements. Each distinct value is spelt once, as a template is too slow."""
-    codes, values = pd.factorize(column, use_na_sentinel=False)
-    return np.array([f"<td>{escape(spell(value))}" for value in values.tolist()], object)[codes]
+def _cells(column: pd.Series, spell: Callable[[Any], str], tag: str = "<td>") -> np.ndarray:
+    """A column as table cells. Each distinct value is spelt once, as a template is too slow."""
+    codes, values = pd.factorize(column)
+    cells = [tag + escape(spell(value)) for value in values.tolist()]
+    return np.array([*cells, tag], object)[codes]
 
 
-def _by_supplier(lines: pd.DataFrame) -> list[dict[str, Any]]:
+def _line_columns(lines: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The cells of the order lines, by heading."""
+    text = "<td class=text>"
+    columns = {"Product": _cells(lines["product"], str)}
+    if "product_name" in lines:
+        columns["Product"] += _cells(lines["product_name"], str, " <span class=name>") + "</span>"
+    columns["Quantity"] = _cells(lines["quantity"], wording.number)
+    if "packs" in lines:
+        columns["Packs"] = _cells(lines["packs"], wording.number)
+    columns["Unit cost"] = _cells(lines["unit_cost"], wording.price)
+    columns["Value"] = _cells(lines["value"], wording.money)
+    if (lines.groupby(digest.ORDER)["arrival_period"].nunique() > 1).any():
+        columns["Arrives"] = _cells(pd.Series(digest.when(lines, "arrival_")), str)
+    if "covers_until_date" in lines:
+        columns["Covers until"] = _cells(lines["covers_until_date"], str)
+    elif "covers_until" in lines:
+        columns["Covers until"] = _cells(lines["covers_until"], "period {}".format)
+    if "why" in lines:
+        columns["Why"] = _cells(lines["why"], str, text)
+    return columns
+
+
+def _by_supplier(lines: pd.DataFrame, columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
     """Each supplier with its orders, and their lines as table rows."""
-    lines = lines.sort_values(digest.ORDER, kind="stable")
-    spelling: dict[str, Callable[[Any], str]] = {
-        "product": str,
-        "quantity": wording.number,
-        "packs": wording.number,
-        "unit_cost": wording.price,
-        "value": wording.money,
-    }
-    rows = np.full(len(lines), "<tr>", object)
-    for name in (name for name in spelling if name in lines):
-        rows = rows + _cells(lines[name], spelling[name])
+    rows = sum(columns.values(), np.full(len(lines), "<tr>", object))
+    members = lines.groupby(digest.ORDER).indices
     suppliers: dict[str, dict[str, Any]] = {}
-    start = 0
     for order in digest.by_order(lines).to_dict("records"):
-        order["rows"] = Markup("".join(rows[start : start + order["lines"]]))
-        start += order["lines"]
+        order["rows"] = Markup("".join(rows[members[tuple(order[key] for key in digest.ORDER)]]))
         name = order["supplier"]
         suppliers.setdefault(name, {"name": name, "orders": []})["orders"].append(order)
     return list(suppliers.values())
@@ -87,14 +106,15 @@ def _payments(table: pd.DataFrame) -> dict[str, Any]:
         "chart": plan_charts.payments(table),
         "rows": table.assign(left=table["limit"] - table["payments"]).to_dict("records"),
         "carried": "available" in table,
+        "limited": table["limit"].notna().any(),
     }
 
 
-def _storage(table: pd.DataFrame) -> dict[str, Any]:
+def _storage(table: pd.DataFrame) -> dict[str, Any] | None:
     capacity = table["capacity"]
-    table = table.assign(
-        share=table["volume"] / capacity.where(capacity > 0), when=digest.when(table)
-    )
+    if capacity.isna().all():
+        return None
+    table = table.assign(share=table["volume"] / capacity.where(capacity > 0))
     as_share = bool(table["share"].notna().any())
     levels = table.pivot(
         index="period", columns="warehouse", values="share" if as_share else "volume"
@@ -106,9 +126,11 @@ def _storage(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _service(inventory: pd.DataFrame, settings: dict[str, Any]) -> dict[str, Any] | None:
-    if inventory.empty:
+def _service(inventory: pd.DataFrame, plan: Plan) -> dict[str, Any] | None:
+    """A priced plan promises no service level, and has its fill rate instead."""
+    if inventory.empty or "priced_service" in plan.blocks:
         return None
+    settings = plan.settings.get("model", {})
     dates = {"date": ("date", "first")} if "date" in inventory else {}
     table = inventory.groupby("period", as_index=False).agg(
         requirement=("requirement", "sum"),
@@ -119,31 +141,7 @@ def _service(inventory: pd.DataFrame, settings: dict[str, Any]) -> dict[str, Any
     return {
         "chart": plan_charts.service(table, settings.get("service_level")),
         "rows": table.assign(when=digest.when(table)).to_dict("records"),
-        "cumulative": settings.get("service") == "cumulative",
-    }
-
-
-def _stock(inventory: pd.DataFrame) -> dict[str, Any]:
-    """The inventory for the page's script: each column as one list, by item and then period."""
-    product, products = pd.factorize(inventory["product"])
-    warehouse, warehouses = pd.factorize(inventory["warehouse"])
-    items, item = np.unique(product * len(warehouses) + warehouse, return_inverse=True)
-    periods, firsts, period = np.unique(inventory["period"], True, True)
-
-    def listed(values: pd.Series) -> list[Any]:
-        dense = np.zeros((len(items), len(periods)))
-        dense[item, period] = values.fillna(0).round(2)
-        whole = (dense == np.rint(dense)).all()
-        return (dense.astype(np.int64) if whole else dense).ravel().tolist()
-
-    dated = "date" in inventory
-    return {
-        "products": [str(label) for label in products],
-        "warehouses": [str(label) for label in warehouses],
-        "items": items.tolist(),
-        "periods": digest.when(inventory.iloc[firsts]) if dated else periods.tolist(),
-        "permille": listed(np.floor(1000 * inventory["promised_service"] + 1e-6)),
-        **{name: listed(inventory[name]) for name in _STOCK},
+        "cumulative": settings.get("service", "period") != "period",
     }
 
 
