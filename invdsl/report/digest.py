@@ -12,7 +12,11 @@ from invdsl.plan.plan import Plan
 from invdsl.report import wording
 
 ORDER = ["order_period", "supplier", "warehouse"]
-_TERMS = {"purchase": "purchases", "order": "order costs", "closing_stock": "value of closing stock"}
+_TERMS = {
+    "purchase": "purchases",
+    "order": "order costs",
+    "closing_stock": "value of closing stock",
+}
 
 
 def verdict(plan: Plan) -> str:
@@ -50,7 +54,9 @@ def expectation(plan: Plan) -> str:
     """What the plan is expected to give as it stands; empty if that is not known."""
     if plan.expected_fill_rate is None:
         return ""
-    cost = "" if plan.expected_cost is None else f", at a cost of {wording.money(plan.expected_cost)}"
+    cost = (
+        "" if plan.expected_cost is None else f", at a cost of {wording.money(plan.expected_cost)}"
+    )
     share = wording.percent(plan.expected_fill_rate)
     return f"Carried out unchanged, it is expected to meet {share} of demand from stock{cost}."
 
