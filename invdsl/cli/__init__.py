@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from invdsl import __version__
 from invdsl.cli import analysis_commands, data_commands, model_commands, solve_command
 from invdsl.cli.terminal import complain
+from invdsl.version import __version__
 
 
 class _Commands(TyperGroup):
@@ -38,7 +38,7 @@ def _is_expected(error: Exception) -> bool:
         return True
     if type(error).__module__.startswith(("typer", "click")):
         return False
-    from invdsl import ModelError
+    from invdsl.model.formulation import ModelError
     from invdsl_backends import BackendError
 
     return isinstance(error, ModelError | BackendError)

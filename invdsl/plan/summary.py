@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invdsl import __version__
 from invdsl.io.errors import InputError
 from invdsl.io.workbook import Workbook
 from invdsl.plan.plan import Plan
+from invdsl.version import __version__
 
 FORMAT_VERSION = 1
 SUMMARY, DOCUMENTS = "summary", "documents"

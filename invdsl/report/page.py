@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from invdsl import __version__
 from invdsl.report import wording
+from invdsl.version import __version__
 
 
 def render(template: str, **context: Any) -> str:

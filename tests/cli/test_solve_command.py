@@ -58,7 +58,8 @@ def run(command, code=0):
 
 
 def files(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
+    found = (file for file in folder.rglob("*") if file.is_file())
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in found}
 
 
 def test_solve_writes_the_plan_and_sums_it_up(shop, tmp_path):
@@ -74,7 +75,8 @@ def test_solve_writes_the_plan_and_sums_it_up(shop, tmp_path):
     assert result.stderr.startswith("Warning: budget")
 
     tables = {f"{name}.csv" for name in ("orders", "inventory", "payments", "storage", "limits")}
-    assert set(files(tmp_path / "plan")) == tables | {"summary.json", "report.html"}
+    others = {"summary.json", "report.html", "purchase_orders/bold-Acme-2J_W.csv"}
+    assert set(files(tmp_path / "plan")) == tables | others
     assert pd.read_csv("plan/orders.csv")["quantity"].tolist() == [5, 6]
     summary = json.loads((tmp_path / "plan/summary.json").read_text())
     assert (summary["status"], summary["solver"], summary["floor"]) == ("optimal", "scip", 22)
@@ -110,7 +112,7 @@ def test_an_infeasible_run_is_explained_and_planning_can_go_on(shop, tmp_path):
     plan = invdsl.read_plan("plan")
     assert (plan.status, plan.orders["quantity"].tolist()) == ("best_effort", [3, 6])
     assert len(plan.tables["shortfalls"]) == 1
-    assert "<h2>Shortfalls" in (tmp_path / "plan/report.html").read_text()
+    assert '<td class="text">budget' in (tmp_path / "plan/report.html").read_text()
 
 
 @pytest.mark.parametrize("interrupted", [False, True])
@@ -136,7 +138,7 @@ def test_finding_no_plan_is_never_an_empty_order_list(tmp_path, monkeypatch, int
         ("solve shop --out shop/demand.xlsx", "the problem's own files"),
         ("solve shop --out shop/prices.csv/plan", "is not a folder"),
         ("solve shop --out orders.csv", "give a folder"),
-        ("solve shop --solver cplex", "choose from highs, scip"),
+        ("solve shop --solver abacus", "highs, scip"),
         ("solve shop --method fast", "solver.method"),
         ("solve shop --time-limit 0", "solver.time_limit"),
         ("solve shop --gap nan", "solver.gap"),

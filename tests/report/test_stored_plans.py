@@ -13,7 +13,8 @@ from sample_plans import FORMAT_1, awkward, contents, stored
 
 import invdsl
 from invdsl.data.orders import read_orders
-from invdsl.report import wording, writing
+from invdsl.plan import writing
+from invdsl.report import wording
 
 INFEASIBLE = invdsl.Plan(status="infeasible", explanation=("period 1: the budget is 40 short",))
 BOTH = pytest.mark.parametrize("name", ["plan", "plan.xlsx"])
@@ -118,6 +119,7 @@ def test_old_tables_go_and_the_users_files_stay(tmp_path):
     fewer = {name: table for name, table in plan.tables.items() if name != "transfers"}
     invdsl.write(replace(plan, tables=fewer), tmp_path, report=False)
     expected = {f"{name}.csv" for name in fewer} | {"summary.json", "waste.csv"}
+    expected |= {"purchase_orders", "purchase_orders_excel"}
     assert {file.name for file in tmp_path.iterdir()} == expected
     assert (tmp_path / "waste.csv").read_text() == "mine"
 
@@ -153,14 +155,14 @@ def test_without_a_plan_the_old_one_is_set_aside_until_the_next(tmp_path, name, 
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "Disk full"), KeyboardInterrupt()])
 def test_a_failure_while_writing_leaves_the_old_plan(tmp_path, monkeypatch, error):
     invdsl.write(stored(), tmp_path, report=False)
-    before, write_csv = contents(tmp_path), writing.write_csv
+    before, write_table = contents(tmp_path), writing.write_table
 
-    def failing(table, path):
-        write_csv(table, path)
+    def failing(table, name, path):
+        write_table(table, name, path)
         if "storage" in path.name:
             raise error
 
-    monkeypatch.setattr(writing, "write_csv", failing)
+    monkeypatch.setattr(writing, "write_table", failing)
     with pytest.raises(invdsl.InputError if isinstance(error, OSError) else KeyboardInterrupt):
         invdsl.write(awkward(), tmp_path, report=False)
     assert contents(tmp_path) == before
