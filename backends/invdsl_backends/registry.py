@@ -39,4 +39,7 @@ def get(backend: str | Backend) -> Backend:
         return point.load()()
     if backend in generic.installed():
         return generic.Generic(backend)
-    raise BackendError(f"unknown solver {backend!r}: choose from {', '.join(available())}")
+    known = ", ".join(dict.fromkeys([*_BUILT_IN, *available()]))
+    raise BackendError(
+        f"unknown solver {backend!r}: choose from {known}, or install one that linopy supports"
+    )

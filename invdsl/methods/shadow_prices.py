@@ -72,7 +72,8 @@ class FixedOrders:
         program, matrix = self.program, self.program.matrix
         binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
         given = matrix @ (self.values * binary)
-        kept = ~(self.big_m & (given < 0))
+        off = matrix.maximum(0) @ binary  # the same sum if every switch were off
+        kept = ~(self.big_m & (given < off))
         return Program(
             program.cost[~binary],
             matrix[kept][:, ~binary],
