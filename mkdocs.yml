@@ -20,6 +20,7 @@ nav:
   - For modelers:
       - The model: model.md
       - Extending it: extending.md
+      - Cookbook: cookbook.md
       - Methods: methods.md
       - Solvers and shadow prices: solvers.md
       - Performance: performance.md

@@ -10,9 +10,10 @@ from invdsl.model.model import LINE, ORDER, Model
 @block(when=lambda m: m.problem.has("tier_from"))
 def discounts(m: Model) -> None:
     """All units of an order line cost the price of the tier that the line reaches."""
+    offers = m.offers
     # A tier ends one unit before the next begins, or just before it if units can be split.
-    whole, exists = m.settings.integer & (m.data.pack_size % 1 == 0), np.isfinite(m.data.tier_from)
-    start = m.data.tier_from.where(~whole, np.ceil(m.data.tier_from)).where(exists, 0)
+    whole, exists = m.settings.integer & (offers.pack_size % 1 == 0), np.isfinite(offers.tier_from)
+    start = offers.tier_from.where(~whole, np.ceil(offers.tier_from)).where(exists, 0)
     end = start - xr.where(whole, 1, 1e-3)
     capped = exists.shift(tier=-1, fill_value=False)
     tiered = exists.any("tier")
@@ -35,19 +36,18 @@ def discounts(m: Model) -> None:
         m.constrain(name, rule, where=where, definition=True, allow_empty=True)
     m.only_if("top_tier", units, reached, where=exists & ~capped)
     m.allow(start.max("tier"))
-    m.contribute("value", m.sum(units, "tier", weight=m.data.tier_cost - m.data.unit_cost))
+    m.contribute("value", m.sum(units, "tier", weight=offers.tier_cost - offers.unit_cost))
     if "mixed_packs" in m.variables:
-        _price_packs_in_tiers(m)
+        _price_packs_in_tiers(m, offers)
 
 
-def _price_packs_in_tiers(m: Model) -> None:
+def _price_packs_in_tiers(m: Model, offers: xr.Dataset) -> None:
     """In a tier, a unit costs the lower of the tier's price and that of its pack."""
-    offers = m.data
     both = np.isfinite(offers.tier_from) & (offers.pack_units > 0)
     if not both.any():
         return
     packs = m.variable("tier_packs", (*LINE, "tier", "pack"), where=both)
-    units = m.sum(packs, [], weight=offers.pack_units)
+    units = offers.pack_units * packs
     rules = {
         "tier_packs": (m.sum(units, "pack") == m.variables["tier_units"], both.any("pack")),
         "packs_in_tier": (m.sum(packs, "tier") <= m.variables["mixed_packs"], both.any("tier")),
@@ -57,6 +57,9 @@ def _price_packs_in_tiers(m: Model) -> None:
     # The value already counts both prices' differences from unit_cost. This takes the higher back.
     higher = offers.tier_cost.clip(offers.pack_cost)
     m.contribute("value", m.sum(units, ["tier", "pack"], weight=offers.unit_cost - higher))
+    listed = m.variables["mixed_packs"] * (offers.pack_units * offers.pack_cost)
+    saved = m.sum(units, "tier", weight=(offers.pack_cost - offers.tier_cost).clip(0))
+    m.report("mixed_packs", value=listed - saved)
 
 
 @block(late=True, when=lambda m: m.problem.has("free_from"))
@@ -64,18 +67,18 @@ def order_cost_waiver(m: Model) -> None:
     """The order cost is waived from an order value on: free shipping."""
     offered = np.isfinite(m.data.free_from) & (m.data.order_cost > 0)
     waived = m.variable("order_waived", ORDER, where=offered, binary=True)
-    threshold = m.sum(waived, [], weight=m.data.free_from.where(offered, 0))
+    threshold = m.data.free_from.where(offered, 0) * waived
     rules = {"waiver_value": m.total("value") >= threshold, "waiver_order": waived <= m.b}
     for name, rule in rules.items():
         m.constrain(name, rule, where=offered, definition=True, allow_empty=True)
     m.allow(m.data.free_from.where(offered, 0) / m.data.unit_cost.clip(0.01))
-    m.cost("order", m.sum(waived, weight=-m.data.order_cost))
+    m.cost("order", -m.data.order_cost * waived)
 
 
 @block(when=lambda m: m.settings.credit_from == "arrival")
 def credit_from_arrival(m: Model) -> None:
     """The payment term runs from delivery, not from the order."""
-    m.pay_in(m.data.period + m.data.payment_term)
+    m.pay_in(m.b.coords["period"] + m.data.payment_term)
 
 
 @block(late=True, when=lambda m: m.settings.budget_carries_over)

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from invdsl.model.formulation import block
-from invdsl.model.model import LINE, Model
+from invdsl.model.model import LINE, Expression, Model
 
 _THE_LINE = "{product} from {supplier} to {warehouse}, period {period}: the line"
 
@@ -11,19 +11,21 @@ _THE_LINE = "{product} from {supplier} to {warehouse}, period {period}: the line
 @block(when=lambda m: (m.problem.offers.pack_size != 1).any() or m.problem.has("pack_units"))
 def pack_size(m: Model) -> None:
     """An order line is a whole number of packs, in any mix of the sizes on offer."""
-    size = m.data.pack_size
-    mixed = (m.data.pack_units > 0).any("pack") if m.problem.has("pack_units") else size < 0
-    packs = m.variable("packs", LINE, where=(size != 1) & ~mixed, integer=True)
-    units = m.sum(packs, [], weight=size)
-    count = m.sum(m.x, [], weight=~mixed / size)
+    offers = m.offers
+    size, packed = offers.pack_size, offers.pack_size != 1
+    if m.problem.has("by_weight") and m.settings.integer:
+        packed |= m.data.by_weight.values[offers["product"]]  # their x is not whole by itself
+    mixed = (offers.pack_units > 0).any("pack") if m.problem.has("pack_units") else size < 0
+    packs = m.variable("packs", LINE, where=packed & ~mixed, integer=True)
+    units, count = size * packs, m.x * (~mixed / size)
     if m.problem.has("pack_units"):
-        _add_mixed_packs(m)
-        units = units + m.sum(m.variables["mixed_packs"], "pack", weight=m.data.pack_units)
-        count = count + m.sum(m.variables["mixed_packs"], "pack")
+        by_size = _mixed_packs(m, offers)
+        units += m.sum(by_size, "pack", weight=offers.pack_units)
+        count += m.sum(by_size, "pack")
     m.constrain(
         "pack_size",
         m.x == units,
-        where=(size != 1) | mixed,
+        where=packed | mixed,
         wording=f"{_THE_LINE} is {{amount}} units off a whole number of packs",
         definition=True,
         allow_empty=True,
@@ -32,12 +34,14 @@ def pack_size(m: Model) -> None:
     m.report("orders", packs=count, pack_size=size.where(~mixed))
 
 
-def _add_mixed_packs(m: Model) -> None:
+def _mixed_packs(m: Model, offers: xr.Dataset) -> Expression:
     """Packs by size, each at its own price, and none or at least its own minimum."""
-    offers = m.data
     packs = m.variable("mixed_packs", (*LINE, "pack"), where=offers.pack_units > 0, integer=True)
-    units = m.sum(packs, [], weight=offers.pack_units)
+    units = offers.pack_units * packs
     m.contribute("value", m.sum(units, "pack", weight=offers.pack_cost - offers.unit_cost))
+    m.report(
+        "mixed_packs", packs=packs, pack_size=offers.pack_units, value=offers.pack_cost * units
+    )
     m.allow(offers.pack_units.max("pack"))
     if m.problem.has("pack_from"):
         least = offers.pack_from
@@ -45,18 +49,19 @@ def _add_mixed_packs(m: Model) -> None:
         m.only_if("pack_used", units, used, where=least > 0)
         m.constrain(
             "pack_minimum",
-            units >= m.sum(used, [], weight=least),
+            units >= least * used,
             where=least > 0,
             definition=True,
             allow_empty=True,
         )
         m.allow(least.max("pack"))
+    return packs
 
 
 @block(when=lambda m: (m.problem.offers.min_quantity > 0).any())
 def min_quantity(m: Model) -> None:
     """An order line is zero, or at least the minimum quantity."""
-    least = m.data.min_quantity
+    least = m.offers.min_quantity
     bought = m.variable("line_used", LINE, where=least > 0, binary=True)
     m.only_if("line_used", m.x, bought, where=least > 0)
     m.constrain(
