@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from invdsl.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from invdsl.analysis.backtesting import backtest
-    from invdsl.analysis.evaluation import evaluate
-    from invdsl.analysis.simulation import simulate
+    from invdsl.analysis.backtest.run import backtest
+    from invdsl.analysis.evaluate import evaluate
+    from invdsl.analysis.simulate import simulate
     from invdsl.data.problem import Problem
     from invdsl.data.schema import Parameter
     from invdsl.io.errors import InputError
@@ -34,14 +34,14 @@ _HOMES = {
     "Plan": "plan.plan",
     "Problem": "data.problem",
     "STANDARD": "model.standard",
-    "backtest": "analysis.backtesting",
+    "backtest": "analysis.backtest.run",
     "block": "model.formulation",
     "build": "model.standard",
-    "evaluate": "analysis.evaluation",
+    "evaluate": "analysis.evaluate",
     "from_frames": "loading",
     "read": "loading",
     "read_plan": "plan.reading",
-    "simulate": "analysis.simulation",
+    "simulate": "analysis.simulate",
     "solve": "methods.solve",
     "sweep": "report.sweep",
     "write": "report.writing",

@@ -1,6 +1,6 @@
-"""Order lines and transfers as positions in a problem's arrays, with their prices."""
+"""Order lines and transfers as positions in a problem's arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import xarray as xr
 
 from invdsl.analysis.shelves import Move
 from invdsl.data.schema import DIMS
+from invdsl.data.sparse import pick
 from invdsl.io.errors import InputError, listed
 
 
@@ -27,34 +28,34 @@ class Lines:
         period = orders["arrival_period"].to_numpy(int) - 1
         return cls(supplier, warehouse, product, period, orders["quantity"].to_numpy(float))
 
+    def __getitem__(self, keep: np.ndarray) -> "Lines":
+        return Lines(*(getattr(self, name)[keep] for name in (*DIMS, "quantity")))
+
+    def __add__(self, other: "Lines") -> "Lines":
+        names = (*DIMS, "quantity")
+        return Lines(*(np.r_[getattr(self, name), getattr(other, name)] for name in names))
+
     def pick(self, data: xr.Dataset, name: str) -> np.ndarray:
         """Each line's entry of an array over some of its dimensions, and then any others."""
-        array = data.variables[name]
-        dims = [dim for dim in DIMS if dim in array.dims]
-        values = np.moveaxis(array.values, [*map(array.dims.index, dims)], range(len(dims)))
-        if not dims:
-            return np.broadcast_to(values, (len(self.quantity), *values.shape))
-        return values[tuple(getattr(self, dim) for dim in dims)]
+        at = {dim: getattr(self, dim) for dim in DIMS}
+        if "period" in data.dims:  # an order beyond the plan's periods has the nearest one's terms
+            at["period"] = self.period.clip(0, data.sizes["period"] - 1)
+        return pick(data[name], at)
 
-    def values(self, data: xr.Dataset) -> np.ndarray:
-        """What each line costs, at the price of the discount tier that it reaches."""
-        price = self.pick(data, "unit_cost")
-        if "tier_from" in data:
-            for start, cost in zip(
-                self.pick(data, "tier_from").T, self.pick(data, "tier_cost").T, strict=True
-            ):
-                price = np.where(self.quantity >= start, cost, price)
-        return price * self.quantity
+    def lead_times(self, data: xr.Dataset) -> np.ndarray:
+        return self.pick(data, "offer_lead_time" if "offer_lead_time" in data else "lead_time")
 
-    def orders(self) -> tuple["Lines", np.ndarray]:
-        """One entry for each order, with its total units, and the order that each line is in."""
-        sizes = [int(a.max(initial=0)) + 1 for a in (self.supplier, self.warehouse, self.period)]
-        keys = np.ravel_multi_index((self.supplier, self.warehouse, self.period), sizes)
-        _, first, order = np.unique(keys, return_index=True, return_inverse=True)
-        places = (getattr(self, dim)[first] for dim in DIMS)
-        supplier, warehouse, product, period = places
-        units = np.bincount(order, self.quantity, len(first))
-        return Lines(supplier, warehouse, product, period, units), order
+    def orders(self, data: xr.Dataset) -> tuple["Lines", np.ndarray]:
+        """As `deliveries`, for what is placed together. The period is that of the model's b."""
+        shift = self.pick(data, "lead_time") - self.lead_times(data)
+        return replace(self, period=self.period + shift).deliveries()
+
+    def deliveries(self) -> tuple["Lines", np.ndarray]:
+        """An entry with the total units by supplier, warehouse and period, and each line's."""
+        keys = (self.supplier, self.warehouse, self.period - self.period.min(initial=0))
+        cells = np.ravel_multi_index(keys, [int(key.max(initial=0)) + 1 for key in keys])
+        _, first, group = np.unique(cells, return_index=True, return_inverse=True)
+        return replace(self[first], quantity=np.bincount(group, self.quantity, len(first))), group
 
     def check_offered(self, data: xr.Dataset) -> None:
         """Refuse lines that have no price."""

@@ -52,7 +52,8 @@ def orders_of(source: PlanSource, problem: Problem) -> pd.DataFrame:
     return read_orders(source.orders, problem)
 
 
-def read_plan(source: PlanSource, problem: Problem) -> Planned:
+def planned_in(source: PlanSource, problem: Problem) -> Planned:
+    """The orders, and the transfers and blocks if the source has them."""
     orders = orders_of(source, problem)
     if isinstance(source, Plan):
         return Planned(orders, source.tables.get("transfers"), source.blocks)

@@ -18,7 +18,6 @@ from typing import Any, Protocol
 
 import cloudpickle
 
-import invdsl
 import invdsl_backends
 from invdsl.analysis.checks import whole
 from invdsl.data.problem import Problem
@@ -29,6 +28,7 @@ from invdsl.model.formulation import Formulation
 from invdsl.model.model import Model
 from invdsl.model.standard import configured
 from invdsl.plan.plan import Plan
+from invdsl.version import __version__
 from invdsl_backends import Backend, BackendError
 
 CONNECT_SECONDS = 10
@@ -58,9 +58,10 @@ class Planner:
             raise InputError(f"[solver]: {error}") from error
         return cls(configured(problem, formulation), backend, given)
 
-    def solve(self, model: Model, **more: Any) -> Plan:
+    def solve(self, what: Model | Problem) -> Plan:
         """A finished plan. One that Ctrl-C cut short must not pass for a result."""
-        plan = solve(model, solver=self.backend, **self.settings, **more)
+        blocks = self.formulation if isinstance(what, Problem) else None
+        plan = solve(what, blocks, solver=self.backend, **self.settings)
         if plan.interrupted:
             raise KeyboardInterrupt
         return plan
@@ -126,17 +127,26 @@ def _packed(work: Callable[[Any], Any], planner: Planner) -> bytes:
 
 
 def _run(version: str, packed: bytes, job: Any) -> Any:
-    if version != invdsl.__version__:
-        raise InputError(f"a worker has invdsl {invdsl.__version__}, and this is {version}")
+    if version != __version__:
+        raise InputError(f"a worker has invdsl {__version__}, and this is {version}")
     return cloudpickle.loads(packed)(job)
+
+
+def _wait_for_end(pid: int) -> None:
+    # Not by `os.getppid`: on Windows it may name a launcher, and never changes.
+    import psutil
+
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
 
 
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, however it ends."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -157,7 +167,7 @@ def _processes(packed: bytes, count: int) -> Iterator[Pool]:
         while True:
             # No more than can run, so that none is stuck in a pipe when the workers are stopped.
             for _, (at, job) in zip(range(count - len(running)), waiting, strict=False):
-                running[executor.submit(_run, invdsl.__version__, packed, job)] = at
+                running[executor.submit(_run, __version__, packed, job)] = at
             if not running:
                 return
             # With a timeout: once polars is loaded, Ctrl-C does not end a wait without one.
@@ -198,7 +208,7 @@ def _cluster(packed: bytes, scheduler: Any) -> Iterator[Pool]:
 
         def run(jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
             places = {
-                client.submit(_run, invdsl.__version__, shared, job, pure=False): at
+                client.submit(_run, __version__, shared, job, pure=False): at
                 for at, job in enumerate(jobs)
             }
             stack.callback(client.cancel, list(places))

@@ -46,17 +46,19 @@ def evaluate(
     threads: options.Threads = None,
     config: options.Config = None,
     plugins: options.Plugins = None,
+    preset: options.Preset = None,
+    today: options.Today = None,
 ) -> None:
     """Cost any order list, name the rules that it breaks, and compare it with the best plan.
 
     Exit codes: 0 it keeps every rule, 2 bad input, 3 it breaks a rule.
     """
-    from invdsl.analysis.evaluation import evaluate as run
+    from invdsl.analysis.evaluate import evaluate as run
     from invdsl.cli.analysis_text import evaluation_text
     from invdsl.cli.progress import live_progress
 
     _check(out)
-    problem, formulation = options.load(path, config, plugins)
+    problem, formulation = options.load(path, config, plugins, preset, today)
     flags = {"name": solver, "method": method, "gap": gap, "time_limit": time_limit}
     flags |= {"threads": threads}
     problem = problem.with_settings(solver={k: v for k, v in flags.items() if v is not None})
@@ -86,9 +88,11 @@ def simulate(
     ] = "0",
     config: options.Config = None,
     plugins: options.Plugins = None,
+    preset: options.Preset = None,
+    today: options.Today = None,
 ) -> None:
     """Run a plan against sampled demand: service, stock, cost and the chance of overflow."""
-    from invdsl.analysis.simulation import simulate as run
+    from invdsl.analysis.simulate import simulate as run
     from invdsl.cli.analysis_text import simulation_text
     from invdsl.io.errors import InputError
 
@@ -97,7 +101,7 @@ def simulate(
     except ValueError:
         raise InputError(f"--delay should be chances such as 0.1,0.02, not {delay!r}") from None
     _check(out)
-    problem, _ = options.load(path, config, plugins)
+    problem, _ = options.load(path, config, plugins, preset, today)
     with _counting("samples") as progress:
         result = run(problem, plan, samples=samples, seed=seed, delay=chances, progress=progress)
     say(simulation_text(result))
@@ -112,8 +116,8 @@ def sweep(
         list[str],
         typer.Option(
             metavar="NAME=V1,V2",
-            help="service_level, periods, or a multiplier on budget, capacity, prices or "
-            "variability. Can be repeated.",
+            help="service_level, fill_rate, periods, or a multiplier on budget, capacity, prices "
+            "or variability. Can be repeated.",
         ),
     ],
     out: Annotated[
@@ -128,6 +132,8 @@ def sweep(
     seed: options.Seed = None,
     config: options.Config = None,
     plugins: options.Plugins = None,
+    preset: options.Preset = None,
+    today: options.Today = None,
 ) -> None:
     """Solve for every combination of some values. Run it again to resume.
 
@@ -143,7 +149,7 @@ def sweep(
         if not equals:
             raise InputError(f"--vary should be like service_level=0.9,0.95, not {entry!r}")
         grid.setdefault(name, []).extend(values.split(","))
-    problem, formulation = options.load(path, config, plugins)
+    problem, formulation = options.load(path, config, plugins, preset, today)
     with _counting("points", "The finished points are kept: run it again to go on.") as progress:
         table = run(
             problem,
@@ -180,13 +186,15 @@ def backtest(
         typer.Option(
             "--policy",
             metavar="NAME",
-            help="reorder_point, period or cumulative (default: all). Can be repeated.",
+            help="reorder_point, cost, period or cumulative (default: the first, and cost under "
+            "priced service or else the other two). Can be repeated.",
         ),
     ] = None,
     baseline_service: Annotated[
         float | None,
         typer.Option(
-            metavar="SHARE", help="Tune the reorder points to this (default: the service level)."
+            metavar="SHARE",
+            help="Tune the reorder points to this (default: least cost, or the service level).",
         ),
     ] = None,
     workers: Workers = None,
@@ -198,17 +206,19 @@ def backtest(
     seed: options.Seed = None,
     config: options.Config = None,
     plugins: options.Plugins = None,
+    preset: options.Preset = None,
+    today: options.Today = None,
 ) -> None:
     """Replay the sales history, and compare re-planning with a tuned reorder-point policy.
 
     The gap and the time limit apply to each re-plan.
     """
-    from invdsl.analysis.backtesting import POLICIES
-    from invdsl.analysis.backtesting import backtest as run
+    from invdsl.analysis.backtest.run import POLICIES
+    from invdsl.analysis.backtest.run import backtest as run
     from invdsl.cli.analysis_text import backtest_text
 
     _check(out)
-    problem, formulation = options.load(path, config, plugins)
+    problem, formulation = options.load(path, config, plugins, preset, today)
     with _counting("steps") as progress:
         result = run(
             problem,
@@ -244,13 +254,13 @@ def _check(out: Path | None) -> None:
 
 
 def _write(out: Path | None, files: Mapping[str, "pd.DataFrame | dict[str, Any]"]) -> None:
-    from invdsl.io.writing import write_csv
+    from invdsl.io.writing import write_csv, write_text
     from invdsl.plan.swap import write_files
 
     def write(content: Any, draft: Path) -> None:
         if isinstance(content, dict):
             finite = json.loads(json.dumps(content, default=str), parse_constant=lambda _: None)
-            draft.write_text(json.dumps(finite, indent=2) + "\n")
+            write_text(json.dumps(finite, indent=2) + "\n", draft)
         else:
             write_csv(content.round(dict.fromkeys(content.select_dtypes(float), 6)), draft)
 

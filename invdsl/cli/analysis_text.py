@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from invdsl.analysis.backtest.results import BASELINE, Backtest
 from invdsl.cli.terminal import aligned
 from invdsl.report.sweep_page import label
 from invdsl.report.wording import count, gap, money, number, percent, words
 
 if TYPE_CHECKING:
-    from invdsl.analysis.backtesting import Backtest
-    from invdsl.analysis.evaluation import Evaluation
-    from invdsl.analysis.simulation import Simulation
+    from invdsl.analysis.evaluate import Evaluation
+    from invdsl.analysis.tally import Simulation
 
 _MOST = 5
 _MOST_POINTS = 40
@@ -76,7 +76,7 @@ def simulation_text(result: Simulation) -> str:
 
     rows = [
         ("service level", fine(result.service_level), between(result.service_level_interval, fine)),
-        ("  target", fine(result.target), ""),
+        *([("  target", fine(result.target), "")] if pd.notna(result.target) else []),
         ("fill rate", fine(result.fill_rate), ""),
         ("expected cost", money(result.cost), between(result.cost_interval, money)),
         *((f"  {name}", money(cost), "") for name, cost in result.costs.items()),
@@ -97,7 +97,7 @@ def simulation_text(result: Simulation) -> str:
         ]
         head = f"Below target in {len(short):,} of {len(result.service):,} items and periods"
         parts.append("\n".join([head, *lines, *_more(len(short), _MOST)]))
-    else:
+    elif pd.notna(result.target):
         parts.append("No item is clearly below its target in any period.")
     full = result.storage[result.storage["overflow"] > 0]
     if len(full):
@@ -135,6 +135,7 @@ def backtest_text(result: Backtest) -> str:
         "cost": money,
         "goods_sold": money,
         "overhead": money,
+        "lost_sales": money,
         "outlay": money,
         "peak_cost": money,
         "closing_stock_value": money,
@@ -143,23 +144,40 @@ def backtest_text(result: Backtest) -> str:
         "orders": number,
         "days_between_orders": number,
     }
+    costed = summary["lost_sales"].any() or summary["saving"].notna().any()
+    if not costed:
+        del measures["lost_sales"]
+    terms = ("goods_sold", "overhead", "lost_sales")
     rows = [["", *summary.index]] + [
-        ["  " * (name in ("goods_sold", "overhead")) + words(name), *map(show, summary[name])]
+        ["  " * (name in terms) + words(name), *map(show, summary[name])]
         for name, show in measures.items()
     ]
     first = result.periods["date"].min()
     head = f"Replayed {count(int(result.periods['period'].max()), 'period')} from {first}"
     parts = [f"{head}\n{aligned(rows, '<' + '>' * len(summary))}"]
     parts.append(
-        "Cost is outlay less the gain in stock. Lost sales lower the goods sold, so compare "
+        "Overhead is ordering, holding, waste, and prices above the lowest. A lost sale counts at "
+        "its\nshortage cost and the purchase that it saved."
+        if costed
+        else "Cost is outlay less the gain in stock. Lost sales lower the goods sold, so compare "
         "overhead\n(ordering, holding, waste, and prices above the lowest) at like service."
     )
+    parts.append("\n".join(_savings(summary)))
     if rule := result.baseline:
+        level = f"{rule['level']:g}" if rule["level"] else "by item"
+        choices = [
+            f"suppliers: {words(rule['source'])}; quantile {level}",
+            f"cover {count(rule['cover'], 'period')}",
+            f"order at {percent(rule['wait'], 0)} of a minimum",
+        ]
+        if rule["target"] is None:
+            choices.append(f"review every {count(rule['review'], 'period')}")
+        if rule["window_days"]:
+            choices.append(f"average of {rule['window_days']} days")
         parts.append(
             f"The reorder points were tuned on the {count(rule['tuned_periods'], 'period')} from "
             f"{rule['tuned_from']}, where they reached {percent(rule['service_level'])}:\n"
-            f"  suppliers: {words(rule['source'])}; quantile {rule['level']:g}; cover "
-            f"{count(rule['cover'], 'period')}; order at {percent(rule['wait'], 0)} of a minimum"
+            f"  {'; '.join(choices)}"
         )
     broken = [
         f"  {policy}: {words(limit)} {count(len(rows), 'time')}, "
@@ -168,3 +186,12 @@ def backtest_text(result: Backtest) -> str:
     ]
     parts.append("\n".join(["Limits broken", *broken]) if broken else "No limit was broken.")
     return _joined(parts, result.notes)
+
+
+def _savings(summary: pd.DataFrame) -> Iterator[str]:
+    """Against what the reorder rule spends beyond the lowest price of the goods."""
+    for policy, saving in summary["saving"].dropna().drop(BASELINE, errors="ignore").items():
+        base = summary["overhead"][BASELINE] + summary["lost_margin"][BASELINE]
+        share = f", {percent(abs(saving) / base)} of its overhead and lost margin" if base else ""
+        verb = "saves {} against" if saving >= 0 else "costs {} more than"
+        yield f'Planning by "{policy}" {verb.format(money(abs(saving)))} the reorder rule{share}.'

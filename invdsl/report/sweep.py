@@ -1,4 +1,4 @@
-"""A sweep from start to end: its points, sweep.csv and report.html."""
+"""A sweep with its files, sweep.csv and report.html."""
 
 from __future__ import annotations
 
@@ -9,17 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from invdsl.analysis.points import Points
-from invdsl.analysis.pool import Planner
-from invdsl.analysis.variation import checked, notes_on
+from invdsl.analysis.sweep.run import Sweep
 from invdsl.data.problem import Problem
 from invdsl.io.errors import InputError
-from invdsl.io.writing import write_csv
+from invdsl.io.writing import write_csv, write_text
 from invdsl.model.formulation import Formulation
 from invdsl.plan.swap import check_writable, write_files
 from invdsl.report.sweep_page import TITLE, sweep_page
-
-JOURNAL = ".points.jsonl"
 
 
 def sweep(
@@ -35,37 +31,27 @@ def sweep(
 ) -> pd.DataFrame:
     """Solve the problem for every combination of the values in `vary`; one row for each.
 
-    Its keys are service_level, periods, and the multipliers budget, capacity, prices and
-    variability. With `out`, writes sweep.csv and report.html there, and takes over the points
+    Its keys are service_level, fill_rate, periods, and the multipliers budget, capacity, prices
+    and variability. With `out`, writes sweep.csv and report.html there, and takes over the points
     that an earlier run finished. `workers` is the number of local processes (default: all cores)
     and `scheduler` a Dask address or Client. Other keywords go to each `solve`.
     """
-    planner = Planner.of(problem, formulation, settings)
-    problem = problem.with_parameters(planner.formulation.parameters)
-    grid = checked(problem, vary)
-    notes = notes_on(problem, grid)
     folder = None if out is None else Path(out)
-    points = Points(grid, folder and folder / JOURNAL)
+    points = Sweep(problem, vary, formulation, settings, folder)
     if folder:
         _claim(folder)
-    report = progress or (lambda *_: None)
-
-    report(0, len(points.all))
     try:
-        points.run(
-            problem, planner, workers, scheduler, lambda: report(len(points.rows), len(points.all))
-        )
+        points.run(workers, scheduler, progress)
     finally:
         table = points.table()
         if folder and len(table):
-            page = sweep_page(table, grid, notes)
+            page = sweep_page(table, points.grid, points.notes)
             write_files(
                 {
                     folder / "sweep.csv": partial(write_csv, table),
-                    folder / "report.html": lambda draft: draft.write_text(page, "utf-8"),
+                    folder / "report.html": partial(write_text, page),
                 }
             )
-    table.attrs = {"notes": notes, "reused": points.reused}
     return table
 
 

@@ -24,7 +24,7 @@ _SIZE = (5.0, 3.4)
 
 def label(name: str, value: float) -> str:
     """A varied value as people write it: 95%, 6, x1.2."""
-    if name == "service_level":
+    if name in ("service_level", "fill_rate"):
         return f"{value * 100:g}%"
     return f"{value:g}" if name == "periods" else f"\N{MULTIPLICATION SIGN}{value:g}"
 

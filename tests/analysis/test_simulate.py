@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import checker
 import invdsl
-from invdsl.analysis import simulation
+from invdsl.analysis import simulate as simulation
 from invdsl.cli import app
 
 N = 40_000

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import invdsl
 from invdsl.analysis import pool
-from invdsl.analysis.variation import varied
+from invdsl.analysis.sweep.variation import varied
 from invdsl.cli import app
 
 DAYS_72 = {"start": "2024-04-01", "periods": 6, "period_days": 12}

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
+from invdsl.analysis.backtest.past import Past
 from invdsl.analysis.lines import Lines
-from invdsl.analysis.replay.past import Past
 from invdsl.analysis.shelves import TOLERANCE, Move, Shelves
+from invdsl.analysis.tariff import line_values, order_costs
+from invdsl.analysis.world import on_sale
 
 
 class Breach(NamedTuple):
@@ -31,15 +32,6 @@ class Position:
     unspent: float
 
 
-def lowest_prices(terms: xr.Dataset) -> np.ndarray:
-    """Each product's lowest price anywhere, at which stock is valued; 0 if nobody offers it."""
-    price = terms["unit_cost"].where(terms["offered"])
-    if "tier_cost" in terms:
-        tiers = terms["tier_cost"].where(terms["tier_from"] < np.inf).min("tier")
-        price = xr.where(tiers < price, tiers, price)
-    return price.min([dim for dim in price.dims if dim != "product"]).fillna(0).values
-
-
 class Books:
     """Runs the periods of `span` in turn. `records` has the figures of each."""
 
@@ -54,7 +46,7 @@ class Books:
         self.records: list[dict[str, Any]] = []
         self.placed: list[tuple[int, Lines, np.ndarray, np.ndarray]] = []
         self.breaches: list[Breach] = []
-        self._prices = lowest_prices(self.terms)
+        self._prices, self._sold = past.lowest_prices, on_sale(self.terms)
         # An order is charged when it arrives: its value, its order cost, and its worth as stock.
         self._charges: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(3))
 
@@ -67,26 +59,31 @@ class Books:
         bills = {at - self.now: amount for at, amount in self.bills.items()}
         return Position(self.shelves.on_hand[0], incoming, bills, self.unspent)
 
-    def run(self, lines: Lines, moves: list[Move]) -> None:
-        """Place these orders, whose periods are ignored, and then live through the period."""
-        orders = self._place(lines)
+    def run(self, lines: Lines, moves: list[Move], values: np.ndarray | None = None) -> None:
+        """Place these orders, whose periods are ignored, and then live through the period.
+
+        `values` are those that a plan gives its lines; a rule's are priced here.
+        """
+        orders = self._place(lines, line_values(lines, self.terms) if values is None else values)
         sales = self.past.sold(self.now)
         demand = np.nan_to_num(sales)
         deliveries = self.incoming.pop(self.now, np.zeros(demand.shape))
         result = self.shelves.run(deliveries, moves, demand[None])
-        lost, closing = result.lost[0], result.closing[0]
+        served, closing = demand - result.lost[0], result.closing[0]
+        lost, shortage = result.lost[0] * self._sold, self.past.shortage_costs
         purchase, order, worth = self._charges.pop(self.now, np.zeros(3))
         running = {
             "order_cost": order,
             "holding_cost": (closing * self.terms.variables["holding_cost"].values).sum(),
             "transfer_cost": result.transfer_cost[0],
         }
-        goods_sold = ((demand - lost) * self._prices).sum()
+        goods_sold = (served * self._prices).sum()
+        lost_sales = np.nansum(lost * (shortage + self._prices))
         overhead = purchase - worth + sum(running.values()) + (result.waste * self._prices).sum()
         payments = self.bills.pop(self.now, 0.0)
         self.records.append(
             {
-                "cost": goods_sold + overhead,
+                "cost": goods_sold + overhead + lost_sales,
                 "goods_sold": goods_sold,
                 "overhead": overhead,
                 "outlay": purchase + sum(running.values()),
@@ -94,39 +91,41 @@ class Books:
                 **running,
                 "payments": payments,
                 "orders": orders,
-                "items": int((~np.isnan(sales)).sum()),
+                "items": int((~np.isnan(sales) & self._sold).sum()),
                 "stockouts": int((lost > 0).sum()),
-                "demand": demand.sum(),
+                "demand": (demand * self._sold).sum(),
                 "lost": lost.sum(),
                 "waste": result.waste.sum(),
                 "stock_value": (closing * self._prices).sum(),
+                "lost_sales": lost_sales,
+                "lost_margin": np.nansum(lost * shortage),
             }
         )
         self._check_period(payments, result.stored[0])
         self.now += 1
 
-    def _place(self, lines: Lines) -> int:
+    def _place(self, lines: Lines, value: np.ndarray) -> int:
         terms = self.terms
-        lines = replace(lines, period=self.now + lines.pick(terms, "lead_time"))
-        value = lines.values(terms)
-        from_arrival = self.past.problem.settings.model.credit_from == "arrival"
-        due = (lines.period if from_arrival else self.now) + lines.pick(terms, "payment_term")
-        orders, order = replace(lines, period=lines.period - self.now).orders()
-        fixed = orders.pick(terms, "order_cost")
+        lines = replace(lines, period=self.now + lines.lead_times(terms))
+        due = self.now + self.past.credit(lines)
+        orders, order = lines.orders(terms)
+        total = np.bincount(order, value, len(orders.period))
+        fixed, first = order_costs(orders, total, terms), np.full(len(total), np.inf)
+        np.minimum.at(first, order, lines.period)
         for at in np.unique(lines.period).tolist():
             these = lines.period == at
             product, units = lines.product[these], lines.quantity[these]
             np.add.at(self.incoming[at], (lines.warehouse[these], product), units)
             self._charges[at] += (
                 value[these].sum(),
-                fixed[orders.period == at - self.now].sum(),
+                fixed[first == at].sum(),
                 units @ self._prices[product],
             )
         for at in np.unique(due).tolist():
             self.bills[at] += value[due == at].sum()
         self.placed.append((self.now, lines, value, due))
         if "order_size" in self.past.blocks:
-            self._check_orders(orders, np.bincount(order, value, len(fixed)))
+            self._check_orders(orders, total)
         return len(fixed)
 
     def _check_orders(self, orders: Lines, value: np.ndarray) -> None:

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import invdsl
 from invdsl.analysis.pool import Planner, pool
-from invdsl.analysis.variation import varied
+from invdsl.analysis.sweep.variation import varied
 from invdsl.data.problem import Problem
 from invdsl.io.errors import InputError
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
 from invdsl.model.standard import build
+from invdsl.version import __version__
 
 MAX_POINTS = 100_000
 Row = dict[str, Any]
@@ -100,11 +100,11 @@ def _solve(
         return key, None
     plan = planner.solve(model)
     orders = plan.orders
-    deliveries = ["supplier", "warehouse", "arrival_period"]
+    together = ["supplier", "warehouse", "order_period"]
     return key, {
         **{name: getattr(plan, name) for name in _FIGURES},
         "costs": {f"{name}_cost": cost for name, cost in plan.costs.items()},
-        "orders": None if orders is None else len(orders.drop_duplicates(deliveries)),
+        "orders": None if orders is None else len(orders.drop_duplicates(together)),
         "units": None if orders is None else float(orders["quantity"].sum()),
         "seconds": round(time.monotonic() - began, 2),
         "explanation": " ".join(plan.explanation),
@@ -117,10 +117,10 @@ def _fingerprint(model: Model, planner: Planner) -> str:
     It is taken from the matrix, not from the blocks' code, so that it follows whatever a block
     reads: its closure, a global, a file.
     """
-    program, data = Matrix(model.linopy).program, model.data
+    program, data = Matrix(model).program, model.data
     settings = model.problem.settings.updated({"solver": planner.settings})
     described = [
-        invdsl.__version__,
+        __version__,
         planner.backend.name,
         settings.model_dump(mode="json", include={"model", "horizon", "solver"}),
         [list(map(str, labels)) for labels in data.indexes.values()],

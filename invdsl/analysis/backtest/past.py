@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +14,23 @@ import xarray as xr
 
 from invdsl.analysis.checks import whole
 from invdsl.analysis.editing import ITEM_PERIOD, reloaded, tables_of
-from invdsl.analysis.world import world_of
+from invdsl.analysis.lines import Lines
+from invdsl.analysis.world import on_sale, world_of
 from invdsl.data.calendar import Calendar
+from invdsl.data.offers import lowest_cost, offers
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
 from invdsl.demand.estimation import FEWEST_TOTALS, estimate_from, sales_history
 from invdsl.io.errors import Findings, InputError
+from invdsl.io.sheet import Rows
+from invdsl.model.formulation import Formulation
+from invdsl.model.model import line_periods
+from invdsl.model.standard import build
+from invdsl.model.terms import Terms
 
 ITEM = ITEM_PERIOD[:2]
 MOST_BY_DEFAULT = 52
+FLAT: dict[str, Any] = {"history": {"method": "flat"}}
 # These describe the coming periods, and say nothing of past ones.
 LEFT_OUT = ("demand", "budget", "open_orders", "closures", *OWN_DISTRIBUTIONS)
 
@@ -33,14 +43,14 @@ class Past:
     """
 
     problem: Problem
-    blocks: frozenset[str]
+    formulation: Formulation
     calendar: Calendar
     before: int
     history: xr.DataArray
 
     @classmethod
     def of(
-        cls, problem: Problem, blocks: frozenset[str], start: dt.date | None, periods: int | None
+        cls, problem: Problem, formulation: Formulation, start: dt.date | None, periods: int | None
     ) -> Past:
         if "sales" not in problem.rows or problem.calendar is None:
             raise InputError("a backtest needs a sales table, and the settings [horizon]")
@@ -68,7 +78,7 @@ class Past:
                 f"the history starts on {first}, which leaves {max(before, 0)} whole periods to "
                 f"learn from before {calendar.first_day}; a backtest needs {FEWEST_TOTALS}"
             )
-        past = cls(problem, blocks, replace(calendar, periods=periods), before, history)
+        past = cls(problem, formulation, replace(calendar, periods=periods), before, history)
         if odd := {past.day(k) for k in range(-before, periods + 1)} - set(edges):
             step = history.attrs["step"]
             raise InputError(
@@ -76,6 +86,15 @@ class Past:
                 f"period would: choose a period of whole {step}s, and a start where one begins"
             )
         return past
+
+    @cached_property
+    def blocks(self) -> frozenset[str]:
+        return frozenset(block.name for block in self.formulation)
+
+    @property
+    def is_own_start(self) -> bool:
+        """Whether the replay starts when the problem's plan does."""
+        return self.problem.calendar is not None and self.problem.calendar.first_day == self.day(0)
 
     def day(self, period: int) -> dt.date:
         return self.calendar.start(period + 1)
@@ -88,9 +107,58 @@ class Past:
     @cached_property
     def terms(self) -> xr.Dataset:
         """The problem's data that holds in every period."""
-        data = self.known(0, periods=1).data
+        data = self.known(0, periods=1, changes=FLAT).data
         data = world_of(replace(self.problem, data=data), self.blocks)
         return data.drop_vars(["mean", "std"]).isel(period=0, drop=True)
+
+    @cached_property
+    def offers(self) -> Lines:
+        """A line without units for each way to buy an item that is stocked and still sold."""
+        listed, stocked = offers(self.terms[["offered"]]), self.terms["stocked"].values
+        supplier, product = listed["supplier"].values, listed["product"].values
+        live = stocked[:, product] & on_sale(self.terms)[product]
+        if "warehouse" in listed:
+            live &= np.arange(len(stocked))[:, None] == listed["warehouse"].values
+        warehouse, at = np.nonzero(live)
+        lines = Lines(supplier[at], warehouse, product[at], 0 * at, np.zeros(len(at)))
+        return lines[np.lexsort((lines.product, lines.warehouse, lines.supplier))]
+
+    @cached_property
+    def soonest(self) -> np.ndarray:
+        """By warehouse and product, the shortest lead time; infinite without an offer."""
+        lead, lines = np.full(self.terms["stocked"].shape, np.inf), self.offers
+        np.minimum.at(lead, (lines.warehouse, lines.product), lines.lead_times(self.terms))
+        return lead
+
+    @cached_property
+    def lowest_prices(self) -> np.ndarray:
+        """Each product's lowest price anywhere, at which stock is valued; 0 without an offer."""
+        lowest = lowest_cost(self.terms)
+        return lowest.where(lowest > 0).min("warehouse").fillna(0).values
+
+    @cached_property
+    def shortage_costs(self) -> np.ndarray:
+        """By warehouse and product; NaN where unknown."""
+        given = self.terms.get("shortage_cost", self.terms["stocked"] * np.nan).values
+        return np.where(np.isfinite(given), given, np.nan)
+
+    def credit(self, lines: Lines) -> np.ndarray:
+        """The periods from placing each line to paying for it."""
+        return self._credit[lines.supplier, lines.warehouse]
+
+    @cached_property
+    def _credit(self) -> np.ndarray:
+        """By supplier and warehouse, read from a model that is long enough to hold every bill."""
+        terms = self.terms
+        lead = max(int(terms["lead_time"].max()), self.offers.lead_times(terms).max(initial=0))
+        periods = lead + int(terms["payment_term"].max()) + 1
+        changes = FLAT | {"model": {"service": "period", "fill_rate": None}}
+        model = build(self.known(0, periods, changes), self.formulation)
+        placed, paid = line_periods(model)
+        first, at = placed == 1, Terms.of(model.x).index
+        credit = np.zeros((terms.sizes["supplier"], terms.sizes["warehouse"]), int)
+        credit[at["supplier"][first], at["warehouse"][first]] = np.maximum(paid[first] - 1, 0)
+        return credit
 
     @cached_property
     def budget(self) -> float:
@@ -114,29 +182,39 @@ class Past:
         return self.history.reindex_like(self.terms["stocked"]).where(self.terms["stocked"]).values
 
     def known(
-        self, period: int, periods: int | None = None, **state: pd.DataFrame | None
+        self,
+        period: int,
+        periods: int | None = None,
+        changes: Mapping[str, Any] | None = None,
+        **state: pd.DataFrame | None,
     ) -> Problem:
-        """The problem at the start of a period, estimated from the sales before it.
+        """The problem at the start of a period, with the sales before it and changed settings.
 
         `state` has the tables of that day: open_orders, budget, and the items' initial_stock.
         """
         day, problem = self.day(period), self.problem
-        settings = problem.settings.updated(
+        periods = periods or problem.data.sizes["period"]
+        settings = problem.settings.updated(changes or {}).updated(
             {
                 "model": {"pre_horizon": 0},
-                "horizon": {"start": day, "periods": periods or problem.data.sizes["period"]},
+                "horizon": {"start": day, "periods": periods},
                 "history": {"end": day - dt.timedelta(days=1), "step": self.history.attrs["step"]},
             }
         )
         sales = problem.rows["sales"]
         sales = sales.where(sales["date"] < np.datetime64(day))
-        estimate = estimate_from({**problem.rows, "sales": sales}, settings, Findings())
-        tables = dict(self._lasting)
-        steps = pd.DataFrame({"period": np.arange(1, estimate.mean.shape[1] + 1)})
-        demand = tables["demand"].merge(steps, "cross")
-        demand = demand.merge(estimate.rows().frame(), "left", ITEM_PERIOD)
-        tables["demand"] = demand.fillna({"mean": 0, "std": 0})
-        if settings.model.distribution == "empirical":
+        tables, steps = dict(self._lasting), pd.DataFrame({"period": np.arange(1, periods + 1)})
+        # A flat estimate is quicker made here, and a demand table's other columns need one.
+        if settings.history.method == "flat" or "demand" in problem.rows:
+            rows = {**problem.rows, "sales": sales}
+            if (stock := state.get("initial_stock")) is not None:
+                rows["stock"] = Rows({k: stock[k].to_numpy() for k in stock}, stock.index.values)
+            estimate = estimate_from(rows, settings, Findings()).rows().frame()
+            demand = tables["demand"].merge(steps, "cross").merge(estimate, "left", ITEM_PERIOD)
+            tables["demand"] = demand.fillna({"mean": 0, "std": 0})
+        else:
+            del tables["demand"]
+        if "demand" not in tables or settings.model.distribution == "empirical":
             tables["sales"] = pd.DataFrame(sales.columns)
         if (stock := state.pop("initial_stock", None)) is not None:
             tables["stock"] = tables["stock"].merge(stock, "left", ITEM)
@@ -155,7 +233,8 @@ class Past:
         tables = {k: _at_first(t) for k, t in given.items() if k not in (*LEFT_OUT, "sales")}
         stocked = self.problem.data["stocked"].to_series()
         items = stocked[stocked].index.to_frame(index=False)
-        for name, dropped in (("stock", ["initial_stock"]), ("demand", ["mean", "std"])):
+        estimated = ["mean", "std", "level_error"]
+        for name, dropped in (("stock", ["initial_stock"]), ("demand", estimated)):
             table = _at_first(given.get(name, items)).drop(columns=dropped, errors="ignore")
             tables[name] = items.merge(table, "left", ITEM)
         if any(parameter.table == "budget" for parameter in self.problem.parameters):

@@ -70,6 +70,10 @@ def recut(
         table["lead_time"] = cut.up(_periods(table, "lead_time", cut))
         if name == "suppliers":
             table["payment_term"] = cut.down(_periods(table, "payment_term", cut))
+    prices = tables.get("prices", pd.DataFrame())
+    if problem.has("offer_lead_time"):
+        given = prices.filter(["lead_time", "lead_time_days"]).notna().any(axis=1)
+        prices["lead_time"] = np.where(given, cut.up(_periods(prices, "lead_time", cut)), np.nan)
     for column in ("holding_cost", "backorder_cost"):
         if column in tables.get("stock", ()):
             tables["stock"][column] *= cut.old / cut.new
@@ -115,18 +119,24 @@ def _with_targets(tables: Tables, settings: Settings) -> pd.DataFrame:
 
 
 def _demand(table: pd.DataFrame, cut: _Cut) -> pd.DataFrame:
-    """Means and variances add up, as for independent days. The strictest target holds."""
+    """Means and the noise's variances add up. The strictest target holds."""
     parts = table.merge(cut.overlaps(), on="period").sort_values("period", kind="stable")
     share = parts.pop("share")
-    parts = _renumbered(parts).assign(mean=parts["mean"] * share, std=parts["std"] ** 2 * share)
+    noise = (parts["std"] ** 2 - _shared_variance(parts)).clip(lower=0)
+    parts = _renumbered(parts).assign(mean=parts["mean"] * share, std=noise * share)
     rules = {"mean": "sum", "std": "sum", "service_level": "max", "safety_stock": "max"}
     how = {name: rules.get(name, "first") for name in parts.columns if name not in ITEM_PERIOD}
     result = parts.groupby(ITEM_PERIOD, as_index=False, sort=False).agg(how)
-    result["std"] **= 0.5
+    result["std"] = (result["std"] + _shared_variance(result)) ** 0.5
     if result["period"].max() < cut.new:  # without dates, the last row sets the horizon
         last = result.iloc[:1].assign(period=cut.new, mean=0.0, std=0.0)
         result = pd.concat([result, last], ignore_index=True)
     return result
+
+
+def _shared_variance(demand: pd.DataFrame) -> pd.Series:
+    """That of the error in the level, which grows with the square of the mean."""
+    return ((demand.get("level_error", 0) * demand["mean"]) ** 2).fillna(0)
 
 
 def _budget(table: pd.DataFrame, cut: _Cut) -> pd.DataFrame:

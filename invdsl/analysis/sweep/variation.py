@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from invdsl.analysis.editing import demand_table, reloaded, tables_of
-from invdsl.analysis.recut import recut
+from invdsl.analysis.sweep.recut import recut
 from invdsl.data.limits import MAX_PERIODS
 from invdsl.data.problem import Problem
 from invdsl.data.schema import OWN_DISTRIBUTIONS
 from invdsl.demand.distributions import distribution_names
+from invdsl.demand.pricing import priced_items
 from invdsl.io.errors import InputError
 from invdsl.io.spelling import suggestion
 
 _MULTIPLIER = (lambda v: v >= 0, "a multiplier of 0 or more")
 NAMES: dict[str, tuple[Callable[[float], bool], str]] = {
-    "service_level": (lambda v: 0 < v < 1, "between 0 and 1"),
+    **dict.fromkeys(("service_level", "fill_rate"), (lambda v: 0 < v < 1, "between 0 and 1")),
     "periods": (lambda v: v % 1 == 0 and 1 <= v <= MAX_PERIODS, f"whole, from 1 to {MAX_PERIODS}"),
     **dict.fromkeys(("budget", "capacity", "prices", "variability"), _MULTIPLIER),
 }
@@ -26,7 +27,7 @@ _SCALED = {
     "budget": [("budget", "budget")],
     "capacity": [("warehouses", "capacity")],
     "prices": [("prices", "unit_cost"), ("discounts", "unit_cost")],
-    "variability": [("demand", "std")],
+    "variability": [("demand", "std"), ("demand", "level_error")],
 }
 
 
@@ -81,6 +82,8 @@ def notes_on(problem: Problem, names: Iterable[str]) -> list[str]:
     demand = problem.rows.get("demand")
     if "service_level" in names and demand and np.isfinite(demand.get("service_level")).any():
         notes.append("The varied service level also replaces those in the demand table.")
+    if "service_level" in names and priced_items(problem).any():
+        notes.append("The service level does not apply to priced items; vary fill_rate for those.")
     if "variability" in names and (
         distribution_names(problem).isin(["poisson", "negative_binomial"]).any()
     ):
@@ -102,6 +105,8 @@ def varied(problem: Problem, point: Mapping[str, float]) -> Problem:
         settings = settings.updated({"model": {"service_level": point["service_level"]}})
         if "demand" in tables:
             tables["demand"] = tables["demand"].drop(columns="service_level", errors="ignore")
+    if "fill_rate" in point:
+        settings = settings.updated({"model": {"fill_rate": point["fill_rate"]}})
     for name in point.keys() & _SCALED:
         for table, column in _SCALED[name]:
             if column in tables.get(table, pd.DataFrame()):
