@@ -20,6 +20,7 @@ from benchmarks.witness import with_room, witness
 Variant = Callable[[Instance, Generator], Instance]
 _MONEY = (
     "unit_cost order_cost holding_cost backorder_cost min_order_value max_order_value budget unpaid"
+    " free_from"
 )
 
 
@@ -164,6 +165,34 @@ def discounts(instance: Instance, random: Generator) -> Instance:
     return _feasible(instance.with_tables(discounts=pd.concat(tiers, ignore_index=True)))
 
 
+def mixed_packs(instance: Instance, random: Generator) -> Instance:
+    """A third of the offers also come in a case of 6, 12 or 24, at 4% off."""
+    prices = instance.tables["prices"]
+    prices = prices.assign(pack_size=prices.get("pack_size", 1))
+    cases = prices.sample(frac=1 / 3, random_state=random)
+    cases["pack_size"] *= random.choice([6, 12, 24], len(cases))
+    cases["unit_cost"] = (0.96 * cases["unit_cost"]).round(2)
+    return instance.with_tables(prices=pd.concat([prices, cases], ignore_index=True))
+
+
+def free_shipping(instance: Instance, random: Generator) -> Instance:
+    """The order cost is waived from one and a half times the value of the mean order."""
+    value = witness(instance).value
+    return instance.with_columns("order_costs", free_from=round(1.5 * value[value > 0].mean()))
+
+
+def offer_lead_times(instance: Instance, random: Generator) -> Instance:
+    """A third of the offers come a period sooner. The budget and limits on order values go."""
+    suppliers, prices = instance.tables["suppliers"], instance.tables["prices"]
+    usual = prices["supplier"].map(suppliers.groupby("supplier")["lead_time"].min())
+    sooner = (usual - 1).clip(0).where(random.random(len(usual)) < 1 / 3)
+    return instance.with_tables(
+        prices=prices.assign(lead_time=sooner),
+        suppliers=suppliers.drop(columns=["min_order_value", "max_order_value"], errors="ignore"),
+        budget=None,
+    )
+
+
 def transfers(instance: Instance, random: Generator) -> Instance:
     """Stock can move between any two warehouses in a period, for 1 to 3% of the median price."""
     names = instance.problem().data.warehouse.values
@@ -211,7 +240,8 @@ RULES: dict[str, Variant] = {
     each.__name__: each
     for each in (
         *(open_orders, closures, credit_from_arrival, budget_carries_over),
-        *(packs, min_quantities, discounts, transfers, backorders, shelf_life),
+        *(packs, min_quantities, discounts, mixed_packs, free_shipping, offer_lead_times),
+        *(transfers, backorders, shelf_life),
     )
 }
 RULES |= {name: getattr(extensions, name) for name in OWN}

@@ -3,12 +3,21 @@ import pandas as pd
 import pytest
 
 import invdsl
+from benchmarks.catalogue import catalogue
 from benchmarks.generate import main
 from benchmarks.instance import Instance
+from benchmarks.shops import parts, till, weekly
 from benchmarks.synthetic import Size, synthetic
 from benchmarks.variants import RULES, VARIANTS, varied
 
 SMALL = Size(products=6, warehouses=2, suppliers=3, periods=4, items=8, offers=12)
+BLOCKS = {
+    "packs": "pack_size",
+    "mixed_packs": "pack_size",
+    "min_quantities": "min_quantity",
+    "free_shipping": "order_cost_waiver",
+    "offer_lead_times": "ordering",
+}
 
 
 @pytest.fixture(scope="module")
@@ -30,13 +39,34 @@ def test_variable_counts_match_the_papers_table_6(size, others, binaries):
 def test_a_variant_changes_the_problem_and_leaves_it_feasible(small, name):
     instance = varied(small, name)
     problem = instance.problem()
-    assert not problem.data.equals(small.problem().data)
+    assert instance.blocks or not problem.data.equals(small.problem().data)
     plan = invdsl.solve(problem, instance.formulation, method="direct", gap=1, threads=1)
     assert plan.status == "optimal"
     if name in RULES:
-        assert {"packs": "pack_size", "min_quantities": "min_quantity"}.get(
-            name, name
-        ) in plan.blocks
+        assert BLOCKS.get(name, name) in plan.blocks
+
+
+def test_a_short_budget_leaves_no_plan(small):
+    plan = invdsl.solve(varied(small, "short_budget").problem(), method="direct", threads=1)
+    assert plan.status == "infeasible"
+
+
+def test_a_catalogue_has_three_offers_for_two_products():
+    data = varied(catalogue(40, 7), "discounts").problem().data
+    assert (data.offered.sum(), data.stocked.sum(), data.sizes["tier"]) == (60, 120, 2)
+
+
+@pytest.mark.parametrize(("kind", "periods"), [(parts, 6), (weekly, 8), (till, 8)])
+def test_a_shop_is_two_sheets_that_are_read_whole(kind, periods):
+    instance = kind(9, 2)
+    problem = instance.problem()
+    assert (set(instance.tables), len(problem.skipped)) == ({"items", "sales"}, 0)
+    assert (problem.data.offered.sum(), problem.data.sizes["period"]) == (12, periods)
+    assert problem.data["mean"].sum() > 0
+
+
+def test_most_months_of_a_part_have_no_sale():
+    assert 0.2 < len(parts(300).tables["sales"]) / (300 * 51) < 0.35
 
 
 def test_another_currency_scales_the_optimum():

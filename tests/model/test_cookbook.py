@@ -11,13 +11,13 @@ import pytest
 
 PAGE = (Path(__file__).parents[2] / "docs" / "cookbook.md").read_text("utf-8")
 SECTIONS = {text.partition("\n")[0].strip("# "): text for text in PAGE.split("\n## ")}
-NEAR, FAR, TEA, JAM = 0, 1, 0, 1
+NEAR, FAR = 0, 1
 PRICE, CO2 = np.array([[5, 6], [3, 8]])[..., None], np.array([[1, 1], [3, 2]])[..., None]
 
 
 @cache
 def plans(may_lose=False):
-    """Every plan in lots of 5 with at most 35 of a product. x is by supplier, product and period."""
+    """Every plan in lots of 5 up to 35 of a product. x is by supplier, product and period."""
     lots = np.array(list(itertools.product(range(0, 40, 5), repeat=5)))
     lots = np.insert(lots[lots.sum(1) <= 35], 3, 0, axis=1).reshape(-1, 2, 3)  # none from Far in 1
     stock, held, lost = 0, 0, 0
@@ -44,11 +44,13 @@ def pause(p):
 # What each recipe adds to the cost of a plan.
 EXTRA = {
     "Cookbook": lambda p: 0,
-    "A share for each supplier": lambda p: only(p.value[:, NEAR].sum(1) <= p.value[:, FAR].sum(1)),
+    "A share for each supplier": lambda p: only(
+        p.value[:, NEAR].sum(1) <= 0.55 * p.value.sum((1, 2))
+    ),
     "A carbon cap": lambda p: only((p.x * CO2).sum((1, 2, 3)) <= 80),
     "A budget for each category": lambda p: only((p.x * PRICE).sum(1) <= [[50], [60]]),
     "Trucks": lambda p: 12 * np.ceil(p.x.sum(2) / 20).sum((1, 2)),
-    "Waived freight": lambda p: 20 * ((p.value > 0) & (p.value < 90)).sum((1, 2)),
+    "Waived freight": lambda p: 20 * ((p.value > 0) & (p.value < 100)).sum((1, 2)),
     "Few suppliers": lambda p: only(p.value.any(2).sum(1) <= 1),
     "Single sourcing": lambda p: only(p.x.any(3).sum(1) <= 1),
     "A pause between deliveries": pause,
