@@ -1,11 +1,11 @@
 """Stock that moves, comes late or expires."""
 
-import linopy
 import numpy as np
+import xarray as xr
 
 from invdsl.demand.pricing import priced_items
 from invdsl.model.formulation import block
-from invdsl.model.model import ITEM, Model
+from invdsl.model.model import ITEM, Expression, Model
 
 
 @block(when=lambda m: "route" in m.data)
@@ -19,7 +19,7 @@ def transfers(m: Model) -> None:
         & (data.period + delay <= data.period[-1])
     )
     dims = ("origin", "destination", "product", "period")
-    sent = m.variable("transfer", dims, where=possible, integer=m.settings.integer)
+    sent = m.variable("transfer", dims, where=possible, integer=_whole(m))
     m.contribute("withdrawals", m.sum(sent, "destination").rename(origin="warehouse"))
     m.contribute("arrivals", _received(m, m.lag(sent, delay)))
     m.cost("transfer", m.sum(sent, weight=data.transfer_cost))
@@ -28,7 +28,7 @@ def transfers(m: Model) -> None:
     )
 
 
-def _received(m: Model, by_route: linopy.LinearExpression) -> linopy.LinearExpression:
+def _received(m: Model, by_route: Expression) -> Expression:
     return m.sum(by_route, "origin").rename(destination="warehouse")
 
 
@@ -37,7 +37,7 @@ def backorders(m: Model) -> None:
     """The requirement may be met late, at a cost per unit and period, but by the last period."""
     allowed = np.isfinite(m.data.backorder_cost) & (m.data.period < m.data.period[-1])
     allowed = allowed & ~priced_items(m.problem)  # whose layers know of backorders
-    late = m.variable("backorder", ITEM, where=allowed, integer=m.settings.integer)
+    late = m.variable("backorder", ITEM, where=allowed, integer=_whole(m))
     m.contribute("requirement", m.lag(late) - m.sum(late, []))
     m.cost("backorder", m.sum(late, weight=m.data.backorder_cost))
     m.report("backorders", quantity=late)
@@ -56,9 +56,7 @@ def shelf_life(m: Model) -> None:
     if "transfer" in m.variables:
         fresh, aged = _with_transfers(m, fresh)
     ages = range(int(life.where(expires.any("period"), 1).max()))
-    young = linopy.merge(
-        [m.lag(fresh * (age + 1 < life) + aged * (age + 2 < life), age) for age in ages]
-    )
+    young = sum(m.lag(fresh * (age + 1 < life) + aged * (age + 2 < life), age) for age in ages)
     m.constrain("shelf_life", m.closing <= young, where=expires, definition=True, allow_empty=True)
     # Only what has expired is thrown away: with any waste, all younger stock is still there.
     m.only_if("waste", waste, wasting, where=expires)
@@ -67,9 +65,7 @@ def shelf_life(m: Model) -> None:
     m.report("waste", quantity=waste)
 
 
-def _with_transfers(
-    m: Model, fresh: linopy.LinearExpression
-) -> tuple[linopy.LinearExpression, linopy.LinearExpression]:
+def _with_transfers(m: Model, fresh: Expression) -> tuple[Expression, Expression]:
     """Arrivals that are fresh and that are one period old, so that no move makes stock younger.
 
     A perishable unit can be sent on only in the period when it is delivered, on a route of at
@@ -84,3 +80,10 @@ def _with_transfers(
     m.constrain("sent_fresh", kept >= 0, where=perishable, definition=True, allow_empty=True)
     m.constrain("sent_in_time", sent <= 0, where=too_slow, definition=True, allow_empty=True)
     return kept + at_once, received - at_once
+
+
+def _whole(m: Model) -> xr.DataArray | bool:
+    """Whether units are whole: those of goods sold by weight are not."""
+    if m.settings.integer and m.problem.has("by_weight"):
+        return ~m.data.by_weight
+    return m.settings.integer
