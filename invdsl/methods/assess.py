@@ -7,18 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import invdsl_backends
 from invdsl.methods.infeasibility import elastic
-from invdsl.methods.infeasibility.elastic import DEMAND, SAFETY
+from invdsl.methods.infeasibility.elastic import DEMAND, FILL_RATE, SAFETY
 from invdsl.methods.search import Session
 from invdsl.methods.starts import locate
-from invdsl.model import building
 from invdsl.model.flows import Flows
-from invdsl.model.formulation import Block, Formulation, ModelError
+from invdsl.model.formulation import ModelError
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import LINE, Model
+from invdsl.model.switches import Switches
 from invdsl.plan import tables
 from invdsl_backends import Options
 from invdsl_backends.runner import Runner
@@ -36,7 +35,7 @@ class Assessment:
 
 def assess(model: Model, orders: pd.DataFrame) -> Assessment:
     """Assess lines as `read_orders` gives them. The model's other choices are made at best."""
-    flows = Flows(Matrix(model.linopy))
+    flows = Flows(Matrix(model))
     x, live = locate(flows, orders)
     found = [_impossible(model, line) for line in orders[~live].to_dict("records")]
     foreign = flows.lower[flows.foreign] < flows.upper[flows.foreign]
@@ -46,17 +45,15 @@ def assess(model: Model, orders: pd.DataFrame) -> Assessment:
         or flows.balance.nnz
         or not flows.single[flows.matrix.row_mask(DEMAND)].all()
     ):
-        model = _with_room(model, flows, x)
-        flows = Flows(Matrix(model.linopy))
         values = _completed(model, flows, x)
     else:
         values = flows.point(x, _served(flows, x))
     matrix = flows.matrix
-    excess = matrix.excess(values) * ~matrix.row_mask("ordering")
+    excess = Switches(model, flows).excess(values)
     for row in np.flatnonzero(excess).tolist():
         message = elastic.complaint(model, matrix, row, excess[row])
         found.append((matrix.row_name(row), elastic.place(matrix, row), abs(excess[row]), message))
-    for column in np.flatnonzero((x != np.rint(x)) & flows.whole).tolist():
+    for column in np.flatnonzero((x != np.rint(x)) & matrix.program.integer[flows.lines]).tolist():
         where = ", ".join(
             f"{dim} {label}" for dim, label in matrix.columns["x"].place(column).items()
         )
@@ -94,25 +91,15 @@ def _served(flows: Flows, x: np.ndarray) -> np.ndarray:
     return wanted - np.diff(lost, axis=1, prepend=0)
 
 
-def _with_room(model: Model, flows: Flows, x: np.ndarray) -> Model:
-    """The model again, with big-Ms that hold these quantities however large they are."""
-    family = flows.matrix.columns["x"]
-    units = np.zeros(family.shape)
-    units.ravel()[family.cells] = x
-    room = Block("(order list)", lambda m: m.allow(xr.DataArray(units, family.grid, LINE)))
-    return building.run(
-        model.problem, Formulation([room, *(b for b, _ in model.ledger.blocks.values())])
-    )
-
-
 def _completed(model: Model, flows: Flows, x: np.ndarray) -> np.ndarray:
+    """The other variables at their best, under big-Ms that hold x however large it is."""
     matrix = flows.matrix
-    program, rows = elastic.soften(
-        matrix, [DEMAND, SAFETY, "pack_size", *elastic.relaxable(model, matrix)]
-    )
+    soft = [DEMAND, SAFETY, FILL_RATE, "pack_size", *elastic.relaxable(model, matrix)]
+    program, rows = elastic.soften(matrix, soft)
     fixed = slice(flows.orders.stop)
     program.lower[fixed] = program.upper[fixed] = flows.point(x)[fixed]
     program.integer[flows.lines] = False
+    program = elastic.changed(model, matrix, program)[0].matrix.program
     missed = matrix.row_mask(DEMAND)[rows]
     early = missed * (flows.periods - elastic.row_periods(matrix, DEMAND)[rows])
     aims = [

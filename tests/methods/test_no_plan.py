@@ -90,7 +90,7 @@ def test_best_effort_buys_the_most_units_that_the_money_allows(solver):
     tables["demand"].append({"warehouse": "W", "product": "Q", "period": 1, "mean": 10})
     plan = invdsl.solve(invdsl.from_frames(tables), solver=solver, best_effort=True)
     assert (plan.status, plan.objective, plan.bound) == ("best_effort", 60, None)
-    assert checker.records(plan.tables["shortfalls"]) == [
+    assert checker.records(plan.tables["shortfalls"].drop(columns="cause")) == [
         {"warehouse": "W", "product": "Q", "period": 1, "demand_short": 7, "safety_stock_short": 0}
     ]
 

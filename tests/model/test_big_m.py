@@ -134,15 +134,21 @@ def test_a_replaced_balance_that_loses_stock(name, equal):
     assert plan.objective == pytest.approx(1888)
 
 
-def test_a_reward_without_a_ceiling_is_refused_until_the_block_allows_for_it():
-    def resale(m):
-        m.cost("resale", -3 * m.i.sel(period=2))
+def resale(m):
+    m.cost("resale", -3 * m.i.sel(period=2))
 
+
+@pytest.mark.parametrize("allowance", [0, 5, 100])
+def test_a_reward_is_taken_as_far_as_the_rows_allow_whatever_is_allowed_for(allowance):
     def allowed(m):
         resale(m)
-        m.allow(100)
+        m.allow(allowance)
 
     problem = shop(stock=FREE, terms={"max_order_units": 50})
-    with pytest.raises(invdsl.ModelError, match=r"block 'resale'.*m\.allow"):
-        invdsl.build(problem, STANDARD.add(resale))
-    assert solve(problem, STANDARD.add(allowed)).objective == pytest.approx(220 - 3 * 92)
+    plan = solve(problem, STANDARD.add(allowed))
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(220 - 3 * 92))
+
+
+def test_a_reward_that_nothing_limits_is_refused():
+    with pytest.raises(invdsl.ModelError, match=r"without limit: block 'resale'.*ceiling"):
+        solve(shop(stock=FREE), STANDARD.add(resale))

@@ -6,40 +6,48 @@ from dataclasses import replace
 
 import numpy as np
 
-from invdsl.methods import dispatch
+from invdsl.methods import dispatch, starts
 from invdsl.methods.infeasibility import elastic
-from invdsl.methods.infeasibility.elastic import DEMAND, SAFETY
+from invdsl.methods.infeasibility.elastic import DEMAND, FILL_RATE, SAFETY
 from invdsl.methods.search import Search, Session
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
+from invdsl.model.switches import Switches
 
-_PATIENCE = 30.0  # seconds for one way out, once another is known
+_PATIENCE = 8.0  # seconds for all other ways out, once one is known
 _CLOSE = 5e-3  # the gap that is enough for a large problem
 
 
-def explain(model: Model, flows: Flows, session: Session) -> list[str]:
+def explain(model: Model, search: Search) -> list[str]:
     """The smallest change, limit by limit, and then each single rule that would do instead.
 
-    Unlike limits are compared by the share of the limit that is missing.
+    Unlike limits are compared by the share of the limit that is missing. If no change is needed
+    after all, the search is given the plan that shows it.
     """
+    flows, matrix, session = search.flows, search.matrix, search.session
     session.begin("diagnosis")
-    matrix = flows.matrix
-    limits = elastic.relaxable(model, matrix)
-    for names in (limits, [*limits, SAFETY], [*limits, SAFETY, DEMAND]):
-        if names and (found := _smallest(flows, names, session.share(0.7))) is not None:
+    if crossed := _crossed_bounds(matrix):
+        return crossed
+    limits, service = elastic.relaxable(model, matrix), [SAFETY, FILL_RATE, DEMAND]
+    rest = [name for name in matrix.rows if name not in (*limits, *service, "balance")]
+    for names in (limits, limits + service[:1], limits + service, limits + service + rest):
+        if (found := _smallest(model, flows, names, session.share(0.7))) is not None:
             break
     else:
-        if session.left < 1 or session.interrupt.is_set():
-            return ["there is no plan, and time ran out before the cause was found"]
-        return ["no change of a limit is enough: the blocks' definitions contradict each other"]
-    excess, exact = found
-    lines = _complaints(model, matrix, excess)
-    changed = {matrix.row_name(row) for row in np.flatnonzero(excess).tolist()}
-    for name in limits:
-        if changed != {name} and session.left > 2 and not session.over:
-            other = _smallest(flows, [name], session.share(min(0.4, _PATIENCE / session.left)))
-            if other is not None and (ways := _complaints(model, matrix, other[0])):
+        return _unsolved(model, flows, session)
+    (values, exact), switches = found, Switches(model, flows)
+    excess = switches.excess(values)
+    if not excess.any():
+        search.offer(values)
+        return _unsolved(model, flows, session)
+    lines = elastic.complaints(model, matrix, excess)
+    changed = {name for name, family in matrix.rows.items() if excess[family.span].any()}
+    patience = session.share(min(1, _PATIENCE / max(session.left, 1)))
+    for name in sorted(limits, key=lambda name: name not in changed):
+        if changed != {name} and patience.left > 1 and not session.over:
+            other = _smallest(model, flows, [name], patience.share(0.6))
+            if other and (ways := elastic.complaints(model, matrix, switches.excess(other[0]))):
                 more = f"; and {len(ways) - 5:,} more like these" if len(ways) > 5 else ""
                 lines.append(f"or instead, {'; '.join(ways[:5])}{more}")
                 exact &= other[1]
@@ -50,37 +58,70 @@ def explain(model: Model, flows: Flows, session: Session) -> list[str]:
     return lines
 
 
-def _complaints(model: Model, matrix: Matrix, excess: np.ndarray) -> list[str]:
-    return [
-        elastic.complaint(model, matrix, row, excess[row])
-        for row in np.flatnonzero(excess).tolist()
+def _crossed_bounds(matrix: Matrix) -> list[str]:
+    """Variables that can take no value."""
+    program, lines = matrix.program, []
+    lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
+    for name, family in matrix.columns.items():
+        for column in family.start + np.flatnonzero((lower > program.upper + 1e-9)[family.span]):
+            where = "".join(f", {dim} {label}" for dim, label in family.place(column).items())
+            kind = "whole number" if program.integer[column] else "number"
+            lines.append(
+                f"variable {name}{where}: no {kind} is at least {program.lower[column]:g} "
+                f"and at most {program.upper[column]:g}"
+            )
+    return lines
+
+
+def _unsolved(model: Model, flows: Flows, session: Session) -> list[str]:
+    """Without a smallest change: what stands in the way of buying everything just in time."""
+    if session.left < 1 or session.interrupt.is_set():
+        first = "there is no plan, and time ran out before the smallest change was found"
+    else:
+        first = (
+            "no change of a limit is enough: the balance of stock contradicts a variable's bounds"
+        )
+    point = flows.point(starts.topped_up(flows, np.zeros(flows.lines.stop)))
+    matrix, excess = flows.matrix, Switches(model, flows).excess(point)
+    worst = [
+        family.start + int(abs(excess[family.span]).argmax())
+        for name, family in matrix.rows.items()
+        if excess[family.span].any() and name in elastic.relaxable(model, matrix)
     ]
+    broken = (elastic.complaint(model, matrix, row, excess[row]) for row in worst)
+    return [first, *(f"when all is bought just in time, {line}" for line in broken)]
 
 
-def _smallest(flows: Flows, names: list[str], session: Session) -> tuple[np.ndarray, bool] | None:
-    """Each row's excess in the plan that breaks these rules least, and whether that is proven."""
+def _smallest(
+    model: Model, flows: Flows, names: list[str], session: Session
+) -> tuple[np.ndarray, bool] | None:
+    """The point that breaks these rules least, and whether that is proven."""
     matrix = flows.matrix
+    if session.over or not matrix.row_mask(*names).any():
+        return None
     program, rows = elastic.soften(matrix, names)
     level, unit = np.ones((2, len(matrix.program.row_lower)))
     for name in names:
-        if name in matrix.rows:
+        if name in matrix.rows and len(matrix.rows[name].cells):
             level[matrix.rows[name].span], unit[matrix.rows[name].span] = _scales(flows, name)
     weights = 1 / level[rows]
     if not len(rows):
         return None
     if dispatch.is_small(flows):
         aim = elastic.on_slacks(matrix, weights / weights.min())
-        values, exact = elastic.in_turn(matrix, program, [aim], session)
+        softened, sound = elastic.changed(model, matrix, program)
+        values, exact = elastic.in_turn(matrix, softened.matrix.program, [aim], session)
+        exact &= sound
     else:
         # The fast path needs real costs to steer by, so a unit too many costs a hundred units.
         price = max(program.cost[flows.lines].mean(), program.cost.max() * 1e-3, 1e-6)
         weights *= 100 * price / (weights * unit[rows]).min()
         program = replace(program, cost=program.cost + elastic.on_slacks(matrix, weights))
         session.options = replace(session.options, gap=_CLOSE)
-        search = Search(Flows(matrix.altered(program)), session, quiet=True)
+        search = Search(elastic.changed(model, matrix, program)[0], session, quiet=True)
         dispatch.rough(search)
         values, exact = search.values, False
-    return None if values is None else (matrix.excess(values[: len(matrix.program.cost)]), exact)
+    return None if values is None else (values[: len(matrix.program.cost)], exact)
 
 
 def _scales(flows: Flows, name: str) -> tuple[float, float]:

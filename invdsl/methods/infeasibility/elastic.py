@@ -12,9 +12,10 @@ from invdsl.methods.search import Search, Session
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
+from invdsl.model.switches import Switches
 from invdsl_backends import Program
 
-DEMAND, SAFETY = "service_level", "safety_stock"
+DEMAND, SAFETY, FILL_RATE = "service_level", "safety_stock", "fill_rate"
 
 
 def soften(matrix: Matrix, names: Sequence[str]) -> tuple[Program, np.ndarray]:
@@ -39,15 +40,21 @@ def soften(matrix: Matrix, names: Sequence[str]) -> tuple[Program, np.ndarray]:
     return softened, rows
 
 
-def with_catch_up(model: Model, flows: Flows) -> Flows:
-    """The same, with big-Ms that let a later order buy the safety stock that an earlier missed."""
-    matrix, program = flows.matrix, flows.matrix.program
-    safety = np.maximum(flows.lower[flows.stock[:, 1:]], 0).max(1)
-    switched = matrix.row_mask(*(name for name, *_ in model.ledger.switches))
-    room = switched * (program.matrix[:, flows.lines] @ np.ceil(safety)[flows.line_item])
-    wider = program.matrix.copy()
-    wider.data -= (wider.data < 0) * np.repeat(room, np.diff(wider.indptr))
-    return Flows(matrix.altered(replace(program, matrix=wider)))
+def with_ceilings(program: Program, rows: csr_array, limits: np.ndarray) -> Program:
+    """The program with rows·v ≤ limits as well."""
+    return replace(
+        program,
+        matrix=vstack([program.matrix, rows], format="csr"),
+        row_lower=np.append(program.row_lower, np.full(len(limits), -np.inf)),
+        row_upper=np.append(program.row_upper, limits),
+    )
+
+
+def changed(model: Model, matrix: Matrix, program: Program) -> tuple[Flows, bool]:
+    """The flows of a changed program with big-Ms of its own, and whether those are proven."""
+    switches = Switches(model, Flows(matrix.altered(program)))
+    first = switches.first()
+    return switches.fitted(first.size), bool(first.proven.all())
 
 
 def on_slacks(matrix: Matrix, weights: np.ndarray) -> np.ndarray:
@@ -66,7 +73,10 @@ def row_periods(matrix: Matrix, name: str) -> np.ndarray:
 def in_turn(
     matrix: Matrix, program: Program, aims: Sequence[np.ndarray], session: Session
 ) -> tuple[np.ndarray | None, bool]:
-    """Minimise each cost in turn, keeping the earlier ones. Also says whether all were proven."""
+    """Minimise each cost in turn, keeping the earlier ones.
+
+    Also says whether all were proven least or, without a point, that there is none.
+    """
     values, proven = None, True
     aims = [aim for aim in aims[:-1] if aim.any()] + [aims[-1]]
     for done, aim in enumerate(aims):
@@ -80,12 +90,8 @@ def in_turn(
         if search.values is None:
             return values, search.infeasible and values is None
         values, proven = search.values, proven and search.closed
-        program = replace(
-            program,
-            matrix=vstack([program.matrix, csr_array(aim[None])], format="csr"),
-            row_lower=np.append(program.row_lower, -np.inf),
-            row_upper=np.append(program.row_upper, search.objective * (1 + 1e-12)),
-        )
+        limit = (search.objective - program.offset) * (1 + 1e-12)
+        program = with_ceilings(program, csr_array(aim[None]), np.array([limit]))
     return values, proven
 
 
@@ -114,12 +120,16 @@ def complaint(model: Model, matrix: Matrix, row: int, excess: float) -> str:
     return f"{where}the rule {name} is {amount(abs(excess))} {side} its limit"
 
 
+def complaints(model: Model, matrix: Matrix, excess: np.ndarray) -> list[str]:
+    return [complaint(model, matrix, row, excess[row]) for row in np.flatnonzero(excess).tolist()]
+
+
 def relaxable(model: Model, matrix: Matrix) -> list[str]:
-    """The rules that are limits, not definitions, apart from demand and safety stock."""
+    """The rules that are limits, not definitions, apart from those on service."""
     rules = model.ledger.rules
     return [
         name
         for name in matrix.rows
-        if name not in (DEMAND, SAFETY, "balance")
+        if name not in (DEMAND, SAFETY, FILL_RATE, "balance")
         and not (name in rules and rules[name].definition)
     ]

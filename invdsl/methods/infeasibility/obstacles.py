@@ -7,39 +7,59 @@ from invdsl.model.blocks import core
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
-from invdsl.model.terms import on_grid
 
 
 def obstacles(model: Model, flows: Flows | None = None) -> list[str]:
     """Each one in a planner's words. An empty list does not mean that a plan exists."""
-    flows = flows or Flows(Matrix(model.linopy))
+    flows = flows or Flows(Matrix(model))
     if flows.balance is None:
         return []
-    # Only items whose stock no other block can add to or take from are judged here.
+    plain = plain_items(flows)
+    net = flows.net(flows.lower[flows.demand]) * plain[:, None]
+    missing = net * (np.arange(flows.periods) < first_delivery(flows)[:, None])
+    return out_of_reach(model, flows, missing) + _overflows(model, flows, net, plain)
+
+
+def plain_items(flows: Flows) -> np.ndarray:
+    """The items whose stock no other block can add to or take from."""
+    if flows.balance is None:
+        return np.zeros(len(flows.demand), bool)
     plain = ~np.diff(flows.balance.indptr).reshape(flows.demand.shape).any(1)
-    plain &= flows.lower[flows.stock[:, 0]] == flows.upper[flows.stock[:, 0]]
-    demand = flows.lower[flows.demand]
-    net = flows.net(demand) * plain[:, None]
-    return _out_of_reach(model, flows, net) + _overflows(model, flows, net, plain)
+    return plain & (flows.lower[flows.stock[:, 0]] == flows.upper[flows.stock[:, 0]])
 
 
-def _out_of_reach(model: Model, flows: Flows, net: np.ndarray) -> list[str]:
-    data = model.data
-    usable = (flows.upper[flows.lines] > 0) & (flows.upper[flows.orders][flows.line_order] > 0)
-    first = np.full(len(net), flows.periods)
+def usable_lines(flows: Flows) -> np.ndarray:
+    return (flows.upper[flows.lines] > 0) & (flows.upper[flows.orders][flows.line_order] > 0)
+
+
+def first_delivery(flows: Flows) -> np.ndarray:
+    """By item: how many periods pass before an order can arrive."""
+    usable, first = usable_lines(flows), np.full(len(flows.demand), flows.periods)
     np.minimum.at(first, flows.line_item[usable], flows.line_period[usable])
-    missing = net * (np.arange(flows.periods) < first[:, None])
+    return first
+
+
+def out_of_reach(model: Model, flows: Flows, missing: np.ndarray) -> list[str]:
+    """The cause for each item that lacks units, which are given by item and period."""
+    items = np.flatnonzero(missing.any(1))
+    if not len(items):
+        return []
+    data, offers, first = model.data, model.problem.offers, first_delivery(flows)
+    warehouses, products = data.warehouse.values, data["product"].values
+    offered = np.zeros((len(warehouses), len(products)), bool)
+    homes = offers["warehouse"].values if "warehouse" in offers else slice(None)
+    offered[homes, offers["product"].values] = True
+    has_lines = np.bincount(flows.line_item, minlength=len(first)) > 0
     found = []
-    offered = data.offered.any([dim for dim in data.offered.dims if dim in ("supplier", "period")])
-    offered = on_grid(offered, {dim: data.get_index(dim) for dim in ("warehouse", "product")})
-    for item in np.flatnonzero(missing.any(1)):
-        w, p = divmod(flows.item_cell[item], data.sizes["product"])
+    for item in items:
+        w, p = divmod(flows.item_cell[item], len(products))
         if first[item] < flows.periods:
             cause = f"the first delivery can arrive in period {first[item] + 1}"
+        elif offered[w, p]:
+            cause = "no supplier can deliver it in time"
+            cause += "" if has_lines[item] else ": the lead time is longer than the plan"
         else:
-            cause = (
-                "no supplier can deliver it in time" if offered[w, p] else "no supplier offers it"
-            )
+            cause = "no supplier offers it"
         periods = np.flatnonzero(missing[item]) + 1
         when = (
             f"period {periods[0]}"
@@ -47,7 +67,7 @@ def _out_of_reach(model: Model, flows: Flows, net: np.ndarray) -> list[str]:
             else f"periods {periods[0]} to {periods[-1]}"
         )
         found.append(
-            f"{data['product'].values[p]} at {data.warehouse.values[w]}, {when}: "
+            f"{products[p]} at {warehouses[w]}, {when}: "
             f"stock is {amount(missing[item].sum())} units short, and {cause}"
         )
     return found
@@ -62,6 +82,8 @@ def _overflows(model: Model, flows: Flows, net: np.ndarray, plain: np.ndarray) -
         return []
     data, demand = model.data, flows.lower[flows.demand]
     if (flows.upper[flows.demand] > demand).any() or "withdrawals" in model.ledger.contributions:
+        return []
+    if "storage" not in flows.matrix.rows:
         return []
     volume = data.volume.values[flows.item_cell % data.sizes["product"]]
     least = (flows.unordered(demand)[:, 1:] + net.cumsum(1) + demand) * volume[:, None]
