@@ -19,7 +19,7 @@ def run(problem: Problem, formulation: Formulation) -> Model:
     model = Model(problem)
     ledger = model.ledger
     if not all(map(is_built_in, formulation)):
-        model.problem = replace(problem, data=problem.data.copy(deep=True))
+        model.problem = replace(problem, data=model.data[list(problem.data.variables)])
     with warnings.catch_warnings():
         for block in sorted(formulation, key=lambda each: each.late):
             ledger.blocks[block.name] = (block, False)
@@ -36,19 +36,14 @@ def run(problem: Problem, formulation: Formulation) -> Model:
 def _run_block(model: Model, block: Block) -> None:
     ledger = model.ledger
     ledger.trusted = is_built_in(block)
-    watched = [*watch.SETTLED, "requirement", "paid_in"]
-    before = {} if ledger.trusted else watch.checksums(model.data, watched)
+    standard = ["requirement", "paid_in", *filter(model.problem.has, map(str, model.problem.data))]
+    before = {} if ledger.trusted else watch.checksums(model.data, standard)
     used = block.when is None or bool(block.when(model))
     ledger.blocks[block.name] = (block, used)
     if used:
         block(model)
     if before:
-        changed = watch.changed(model.data, before)
-        if changed and not {"requirement", "paid_in"}.intersection(changed):
-            raise ModelError(
-                f"it changes {changed[0]}, which the model has already used: "
-                f"{watch.SETTLED[str(changed[0])]} instead"
-            )
+        watch.refuse_late_changes(watch.changed(model.data, before), ledger)
     if ledger.store.mirror:
         ledger.store.mirror.check()
 

@@ -380,6 +380,10 @@ class Variable(Expression):
         return Variable(terms, (self, method, argument))
 
     @property
+    def name(self) -> str:
+        return self._source if isinstance(self._source, str) else self._source[0].name
+
+    @property
     def dims(self) -> tuple[Hashable, ...]:
         return self.coord_dims
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import linopy
@@ -27,10 +29,29 @@ class Dense(linopy.Model):
     __slots__ = ("owner",)
 
 
+def _guarded(operator: Callable[[Any, Any], Any], name: str) -> Callable[[Any, Any], Any]:
+    """Send a modeler's arithmetic on linopy's own objects through ours, which matches labels."""
+
+    @functools.wraps(operator)
+    def guarded(terms: Any, other: Any) -> Any:
+        owner = getattr(terms.model, "owner", None)
+        if owner is None or sys._getframe(1).f_globals.get("__name__", "").startswith("linopy."):
+            return operator(terms, other)
+        return getattr(owner.sum(terms, []), name)(other)
+
+    return guarded
+
+
+for _kind in (linopy.Variable, linopy.LinearExpression):
+    for _name in "add radd sub rsub mul rmul truediv matmul le ge eq".split():
+        _dunder = f"__{_name}__"
+        setattr(_kind, _dunder, _guarded(getattr(_kind, _dunder), _dunder))
+
+
 def hush() -> None:
     """Until the warning filters are restored: linopy warns of every use of a masked variable."""
     warnings.simplefilter("ignore", LinopySemanticsWarning)
-    # Objects made with linopy itself are beyond our guard, and it would pair them by position.
+    # linopy's own functions, such as merge, would pair unlike labels by position.
     warnings.filterwarnings("error", "Coordinate mismatch", LinopySemanticsWarning)
 
 
@@ -140,12 +161,10 @@ class Mirror(Scratch):
     def write_objective(self) -> None:
         total, self.store.objective = Terms.joined({}, self.store.objective), []
         if len(total.labels):
-            objective = self.model.objective
+            sense = self.model.objective.sense
             with hushed():
-                expression = self.expression(total)
-                if not objective.expression.empty:
-                    expression = expression + objective.expression
-                self.model.add_objective(expression, overwrite=True, sense=objective.sense)
+                expression = self.expression(total + self.objective())
+                self.model.add_objective(expression, overwrite=True, sense=sense)
 
     def read_variables(self) -> None:
         """Give columns to the variables that were added through linopy."""

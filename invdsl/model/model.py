@@ -173,8 +173,11 @@ class Model:
         for _, field, _, _ in Formatter().parse(wording or ""):
             if field is not None and field not in known:
                 raise ModelError(f"the wording of rule {name!r}: {unknown('field', field, known)}")
-        cells = rows.candidates(terms, sign, terms.masks(where))
+        masks = terms.masks(where)
+        cells = rows.candidates(terms, sign, masks)
         self._add(name, rows.written(name, terms, sign, cells, allow_empty), wording, definition)
+        if not self.ledger.trusted and (place := rows.left_out(terms, sign, masks)):
+            self.note(f"The rule {name!r} is left out where nothing can arrive so soon: {place}.")
 
     def fix(self, name: str, terms: Any, values: Any, *, where: Any = None) -> None:
         """Hold part of the plan at these values: a number, an array, a table of rows, or a plan.

@@ -89,7 +89,7 @@ def written(
     matrix = csr_array((found.coefficients, (row, found.labels)), (len(cells), store.width))
     matrix.eliminate_zeros()
     empty = np.diff(matrix.indptr) == 0
-    missed = ((sign != "<=") & (limit > 1e-9)) | ((sign != ">=") & (limit < -1e-9))
+    missed = _missed(sign, limit)
     broken = empty & missed
     if (absent := (broken | np.isnan(limit)) & ~filled).any():
         exists = grids.located(cells, terms.space.existing(grid, (), terms.at)) >= 0
@@ -115,6 +115,24 @@ def written(
     lower = np.broadcast_to(-np.inf, len(cells)) if sign == "<=" else limit
     upper = np.broadcast_to(np.inf, len(cells)) if sign == ">=" else limit
     return Rows(grid, cells, matrix, lower, upper)
+
+
+def left_out(terms: Linear, sign: str, masks: Sequence[xr.DataArray]) -> str:
+    """In words, where a rule asks something of a delivery that cannot come so soon."""
+    cells = terms.space.too_early(terms.grid, masks, terms.at)
+    row, found = terms.within(cells)
+    fixed = found.labels < 0
+    limit = 0 - np.bincount(row[fixed], found.coefficients[fixed], len(cells))
+    cells = cells[_missed(sign, limit) & (np.bincount(row[~fixed], minlength=len(cells)) == 0)]
+    if not len(cells):
+        return ""
+    place = grids.in_words({**terms.at, **grids.Family(0, cells, terms.grid).place(0)})
+    return place + (f" and {len(cells) - 1:,} more" if len(cells) > 1 else "")
+
+
+def _missed(sign: str, limit: np.ndarray) -> np.ndarray:
+    """Whether 0 breaks each limit."""
+    return ((sign != "<=") & (limit > 1e-9)) | ((sign != ">=") & (limit < -1e-9))
 
 
 def refuse_tiny(name: str, rows: Rows, store: Store) -> None:

@@ -43,6 +43,7 @@ class Space:
         shift = 0 if self.shift is None else lines.pick(self.shift)
         ordered = lines.index["period"] + 1 - shift
         in_time = ordered - lines.pick(data["lead_time"]) >= 1 - pre_horizon
+        early = lines.keeping(~in_time)
         cells, ordered = lines.cells()[in_time], ordered[in_time]
         order = np.argsort(cells, kind="stable")
         self.lines = Terms.at(lines.grid, cells[order], np.arange(len(cells), dtype=np.int32))
@@ -55,6 +56,7 @@ class Space:
         orders = grids.distinct(cells, grid)
         self.ledger.line_order = grids.located(cells, orders).astype(np.int32)
         self._live = [self.lines, Terms.at(grid, orders), Terms.of(data["stocked"])]
+        self._early = [early, self.to_orders(early).sum(["product"])]
 
     def _read_shifts(self) -> None:
         own = self.data["offer_lead_time"]
@@ -96,8 +98,17 @@ class Space:
         self, grid: Grid, masks: Iterable[xr.DataArray] = (), at: At = NOWHERE
     ) -> np.ndarray:
         """The cells that the masks select, and that belong to a live line, order or item."""
-        seed = Terms.of(1.0)
-        for live in self._live:
+        return self._cells(self._live, Terms.of(1.0), grid, masks, at)
+
+    def too_early(self, grid: Grid, masks: Iterable[xr.DataArray], at: At) -> np.ndarray:
+        """The selected cells of lines and orders that only a lead time rules out."""
+        early = self._cells(self._early, Terms.of(0.0), grid, masks, at)
+        return np.setdiff1d(early, self.existing(grid, masks, at)) if len(early) else early
+
+    def _cells(
+        self, kinds: list[Terms], seed: Terms, grid: Grid, masks: Iterable[xr.DataArray], at: At
+    ) -> np.ndarray:
+        for live in kinds:
             wanted = {d: grid[d] if d in grid else pd.Index([at.get(d)]) for d in live.grid}
             if all(_within(wanted[dim], labels) for dim, labels in live.grid.items()):
                 seed = live

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from types import CodeType
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ import xarray as xr
 
 from invdsl.data.sparse import nonzero
 from invdsl.model import grids
+from invdsl.model.ledger import Ledger
+from invdsl.model.mistakes import ModelError
 
 # What the model has used before any block runs, and what a block can change instead.
-SETTLED = {
+_SETTLED = {
     "offered": "hold m.x at 0 with a rule",
     "stocked": "hold m.x at 0 with a rule",
     "lead_time": "change the problem's tables",
@@ -22,6 +25,10 @@ SETTLED = {
     "mean": 'change m.data["requirement"]',
     "std": 'change m.data["requirement"]',
     "service_level": 'change m.data["requirement"]',
+}
+# The totals that are made of an array.
+_TOTALS = {"unit_cost": "value", "paid_in": "payments"} | {
+    name: name for name in ("requirement", "volume", "budget")
 }
 
 
@@ -45,3 +52,45 @@ def checksums(data: xr.Dataset, names: Iterable[Hashable] | None = None) -> dict
 def changed(data: xr.Dataset, before: dict[Hashable, int]) -> list[Hashable]:
     now = checksums(data, before)
     return [name for name in before if now.get(name) != before[name]]
+
+
+def refuse_late_changes(changes: list[Hashable], ledger: Ledger) -> None:
+    """The running block has changed these arrays: has anything used their old values?"""
+    for name in map(str, changes):
+        if name in _SETTLED:
+            if {"requirement", "paid_in"}.isdisjoint(changes):
+                raise ModelError(
+                    f"it changes {name}, which the model has already used: {_SETTLED[name]} instead"
+                )
+        elif (reader := _reader(name, ledger)) is not None:
+            raise ModelError(
+                f"it changes {name}, which block {reader!r} has already used: let it run first, "
+                "as in invdsl.Formulation([your_block, *invdsl.STANDARD]) without late=True"
+            )
+
+
+def _reader(name: str, ledger: Ledger) -> str | None:
+    """An earlier standard block that has read an array, going by the names in its code."""
+    if (reader := ledger.readers.get(_TOTALS.get(name, ""), ledger.block)) != ledger.block:
+        return reader
+    for title, (block, used) in ledger.blocks.items():
+        ours = getattr(block.rule, "__module__", "").startswith("invdsl.model.blocks.")
+        # Early blocks only ever cut these two, which a later change may go on from.
+        if not ours or (name in ("requirement", "safety_stock") and not block.late):
+            continue
+        for function in (block.when, block.rule if used else None):
+            words = _words(function.__code__) if hasattr(function, "__code__") else ()
+            if any(
+                word == name or (word.endswith("_") and name.startswith(word)) for word in words
+            ):
+                return title
+    return None
+
+
+def _words(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _words(constant)
+        elif isinstance(constant, str):
+            yield constant

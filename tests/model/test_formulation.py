@@ -105,10 +105,11 @@ def test_both_linopy_semantics_give_the_same_program_and_nothing_leaks():
                 warnings.simplefilter("always")
                 filters = list(warnings.filters)
                 model = invdsl.build(problem)
+                dense = model.linopy
                 assert warnings.filters == filters
             assert (caught, linopy.options["semantics"]) == ([], semantics)
             assert set(checker.RULES) <= set(model.describe().query("used").block)
-            programs.append(Matrix(model.linopy).program)
+            programs.append(Matrix(dense).program)
     finally:
         linopy.options["semantics"] = original
     legacy, v1 = programs

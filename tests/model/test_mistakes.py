@@ -28,7 +28,7 @@ def added_after_reading(m):
 
 MISTAKES = {
     "cannot sum over prodct": lambda m: m.sum(m.x, "prodct"),
-    "no dimension, variable or label 'prodct'": lambda m: m.x.sum("prodct"),
+    "no dimension, variable or label 'prodct'": lambda m: m.x.sel(prodct="P"),
     "no dimension 'week'": lambda m: m.variable("y", ["week"]),
     "unexpected dimension product": lambda m: m.sum(m.b, weight=m.data.unit_cost),
     "expected the dimensions (warehouse, product, period)": lambda m: m.contribute("arrivals", m.x),
@@ -71,12 +71,12 @@ def test_the_message_gives_the_line(problem):
         invdsl.build(problem, Formulation([used_twice]))
 
 
-def test_a_chained_comparison_is_refused():
+def test_a_chained_comparison_is_refused(problem):
     def between(m):
         m.constrain("between", 1 <= m.sum(m.x) <= 3)
 
     with pytest.raises(ModelError, match=r"block 'between'.*write two rules"):
-        STANDARD.add(between)
+        invdsl.build(problem, STANDARD.add(between))
 
 
 def declaring(parameter, name="mine"):
