@@ -56,7 +56,7 @@ def random_pair(rng, model, point, depth):
         case 4:
             return terms.sum(dim), numbers.sum(dim)
         case 5:
-            label = rng.choice(numbers[dim].values).item()
+            label = rng.choice(numbers[dim].values.astype(object))
             return terms.sel({dim: label}), numbers.sel({dim: label}, drop=True)
     numbers = numbers.sel({dim: terms.indexes[dim]})
     if rng.random() < 0.7:
