@@ -1,6 +1,7 @@
 """The arguments and options that commands share, and loading a problem from them."""
 
 import datetime as dt
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -69,6 +70,21 @@ Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", help="Threads to use (default: all cores).")
 ]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Random seed (default 0).")]
+
+
+def load_xarray_without_dask() -> None:
+    """Spare xarray the import of Dask, which takes longer than a small solve.
+
+    With its first array it imports Dask if that is installed, only to recognise Dask's arrays.
+    """
+    if not {"xarray", "dask"} & sys.modules.keys():
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import xarray
+
+            xarray.DataArray([0.0])
+        finally:
+            del sys.modules["dask"]
 
 
 def formulation_from(plugins: Sequence[Path] | None, named: Sequence[str] = ()) -> "Formulation":

@@ -49,6 +49,8 @@ def solve(
     Ctrl-C keeps the best plan so far. Exit codes: 0 a plan, 2 bad input, 3 no plan exists, 4 no
     plan in time.
     """
+    if not plugins:
+        options.load_xarray_without_dask()
     from invdsl.cli import delivery
     from invdsl.cli.progress import live_progress
     from invdsl.methods.solve import solve as run
