@@ -8,7 +8,13 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from invdsl.cli import analysis_commands, data_commands, model_commands, solve_command
+from invdsl.cli import (
+    analysis_commands,
+    analysis_estimate,
+    data_commands,
+    model_commands,
+    solve_command,
+)
 from invdsl.cli.terminal import complain
 from invdsl.version import __version__
 
@@ -78,7 +84,7 @@ def _start(
 
 app.command()(data_commands.init)
 app.command()(data_commands.check)
-app.command()(data_commands.estimate)
+app.command()(analysis_estimate.estimate)
 app.command()(solve_command.solve)
 app.command()(analysis_commands.evaluate)
 app.command()(analysis_commands.simulate)

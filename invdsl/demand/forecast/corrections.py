@@ -16,7 +16,7 @@ FEWEST_TO_CLOSE = 10  # items, before a step without any sale means that the sho
 def net_cancellations(
     units: np.ndarray, returned: np.ndarray, step_days: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Take each return off the latest sale that is large enough, and count the units moved.
+    """Take each return off its sale, the latest that stands out by as much, and count the units.
 
     `units` are net of `returned`. A return that no one sale covers is taken off the sales before
     it, latest first; what is left of it belongs to a sale before the history.
@@ -28,7 +28,8 @@ def net_cancellations(
         back = np.arange(step, max(step - reach, 0) - 1, -1)
         amount, earlier = returned[rows, step, None], np.nan_to_num(sold[np.ix_(rows, back)])
         covers = earlier >= amount
-        found, sale = covers.any(axis=1), covers.argmax(axis=1)
+        surplus = np.clip(earlier - np.median(earlier, axis=1, keepdims=True), 0, amount)
+        found, sale = covers.any(axis=1), np.where(covers, surplus, -1).argmax(axis=1)
         taken = np.clip(amount - (earlier.cumsum(axis=1) - earlier), 0, earlier)
         taken[found] = (amount * (np.arange(len(back)) == sale[:, None]))[found]
         sold[np.ix_(rows, back)] -= taken

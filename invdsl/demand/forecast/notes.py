@@ -20,7 +20,7 @@ WORDING = {
     "stock_out": ("took a run without sales as out of stock", "stock_outs"),
     "one_off": ("capped a one-off large sale", "outliers"),
     "new": ("left out the time before a new product's first sale", ""),
-    "dead": ("no demand is forecast for what is dead or out of stock, having stopped selling", ""),
+    "dead": ("dead or out of stock, so little or no demand is forecast", ""),
 }
 HOW_TO_MARK = (
     "If it was out of stock, give those dates a blank quantity; if it is gone, mark it "
@@ -66,7 +66,7 @@ def warn_of_corrections(
             for i in np.argsort(-amounts, kind="stable")[: min(count, MOST_NAMED)]
         )
         if count > MOST_NAMED:
-            items += f" and {count - MOST_NAMED:,} more, which `invdsl estimate` lists"
+            items += f" and {count - MOST_NAMED:,} more (see `invdsl estimate --corrections FILE`)"
         cure = f". {switch} = false under [history] turns this off" if switch else ""
         findings.warn("sales", f"{done}: {items}{f'. {HOW_TO_MARK}' if kind == 'dead' else cure}")
 

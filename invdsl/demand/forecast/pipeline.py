@@ -59,7 +59,7 @@ def forecast(series: Series, ahead: int, product: np.ndarray) -> Forecast:
     factors = boosting.corrections(
         features[past].reshape(-1, features.shape[2]),
         (sold / np.maximum(expected, 1e-9)).ravel(),
-        (expected**0.7).ravel(),
+        (expected**0.4).ravel(),
         np.repeat(product[item[past]] % 2 == 0, len(bands)),
         features[now].reshape(-1, features.shape[2]),
     )

@@ -13,7 +13,7 @@ from invdsl.demand.forecast.tuning import Tuning
 FEWEST_POOLED = 20  # items, below which the shop's total says little about any one of them
 LOWEST_INDEX = 0.02
 LOADING_SPREAD = 0.4  # how much items are taken to differ in following the shop's swings
-SHARP = 0.6  # correlation between years from which an item's season is taken week by week
+SHARP = 0.5  # correlation between years from which an item's season is taken week by week
 # Smoothing rates for the level and the trend of the shop's traffic.
 BASE_RATES = ((0.1, 0), (0.2, 0), (0.35, 0), (0.6, 0), (0.2, 0.03), (0.35, 0.06), (0.6, 0.15))
 
@@ -60,8 +60,9 @@ def pattern_of(units: np.ndarray, ahead: int, tuning: Tuning) -> Pattern:
     exposure = traffic * swing ** (loading - 1)
     own, _ = _season(units, exposure, ahead, tuning.cycle, tuning.season_width, pooled=False)
     if tuning.season_width > width:  # a short peak that comes every year must not be smoothed away
-        sharp, trust = _season(units, exposure, ahead, tuning.cycle, width, pooled=False)
-        own = np.where(trust > SHARP, sharp, own)
+        smooth = exposure * own[:, :steps]
+        sharp, trust = _season(units, smooth, ahead, tuning.cycle, width, pooled=False)
+        own = np.where(trust > SHARP, own * sharp, own)
     base = _base(shop[0] / pooled[:steps], ahead, tuning)
     return Pattern(exposure * own[:, :steps], own * pooled**loading, base)
 

@@ -66,9 +66,11 @@ def states_at(
         means, sizes = fade * means + scale, fade * sizes + np.abs(error)
         spreads = fade * spreads + np.sqrt(scale)
 
-        sold, exposed = keep * sold + y, keep * exposed + e
+        pace = np.where(known, np.minimum(2 * e, 1), 1)  # an off season does not wipe the memory
+        kept_share = 1 - (1 - keep) * pace
+        sold, exposed = kept_share * sold + y, kept_share * exposed + e
         levels[:-1] = np.where(known, sold / np.maximum(exposed, TINY), levels[:-1])
-        now, rise = line.updated(y, e)
+        now, rise = line.updated(y, e, pace)
         levels[-1], slope = np.where(known, now, levels[-1]), np.where(known, rise, slope)
         plain = y / np.maximum(e, TINY)
         decay = np.where(known, two, 1)
@@ -105,12 +107,22 @@ class _Line:
     RIDGE = 10.0  # keeps the first few steps from making a trend
 
     def __init__(self, items: int, rate: float) -> None:
-        self.keep, self.sums = 1 - rate, np.zeros((5, items))
+        self.rate, self.sums = rate, np.zeros((5, items))
 
-    def updated(self, units: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def updated(
+        self, units: np.ndarray, exposure: np.ndarray, pace: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The line's value now and its slope, after one more step."""
-        w, wa, waa, y, ya = self.keep * self.sums  # sums of weight w, age a and units y
-        self.sums = np.array([w + exposure, wa + w, waa + 2 * wa + w, y + units, ya + y])
+        w, wa, waa, y, ya = (1 - self.rate * pace) * self.sums  # of weight w, age a and units y
+        self.sums = np.array(
+            [
+                w + exposure,
+                wa + pace * w,
+                waa + pace * (2 * wa + pace * w),
+                y + units,
+                ya + pace * y,
+            ]
+        )
         w, wa, waa, y, ya = self.sums
         age, mean = wa / np.maximum(w, TINY), y / np.maximum(w, TINY)
         slope = (age * y - ya) / (waa - age * wa + self.RIDGE)
