@@ -159,8 +159,8 @@ def _as_linopy(program: Program) -> tuple[linopy.Model, np.ndarray]:
     for name, whole in (("whole", True), ("real", False)):
         if (columns := program.integer == whole).any():
             grid = {name: np.arange(columns.sum())}
-            ends = [xr.DataArray(end[columns], grid) for end in (program.lower, program.upper)]
-            labels[columns] = model.add_variables(*ends, name=name, integer=whole).labels.values
+            low, high = (xr.DataArray(end[columns], grid) for end in (program.lower, program.upper))
+            labels[columns] = model.add_variables(low, high, name=name, integer=whole).labels.values
 
     def expression(factors: np.ndarray, at: np.ndarray, *dims: str) -> linopy.LinearExpression:
         arrays = {"coeffs": ((*dims, "_term"), factors), "vars": ((*dims, "_term"), at)}
@@ -173,13 +173,13 @@ def _as_linopy(program: Program) -> tuple[linopy.Model, np.ndarray]:
     model.add_objective(expression(np.append(program.cost, 1), np.append(labels, offset.labels)))
 
     # linopy pads rows to one length, so rows of about the same length go together.
-    matrix, low, high = program.matrix, program.row_lower, program.row_upper
+    matrix, floor, ceiling = program.matrix, program.row_lower, program.row_upper
     counts = np.diff(matrix.indptr)
     widths = np.where(counts > 0, 2 ** np.ceil(np.log2(counts.clip(1))), 0).astype(int)
     sides = (
-        ("=", low, low == high),
-        (">=", low, (low != high) & np.isfinite(low)),
-        ("<=", high, (low != high) & np.isfinite(high)),
+        ("=", floor, floor == ceiling),
+        (">=", floor, (floor != ceiling) & np.isfinite(floor)),
+        ("<=", ceiling, (floor != ceiling) & np.isfinite(ceiling)),
     )
     for sign, limit, chosen in sides:
         for width in np.unique(widths[chosen & (counts > 0)]):

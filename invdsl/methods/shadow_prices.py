@@ -57,7 +57,7 @@ class FixedOrders:
             # Where several limits bind at once, the dual may be the price of one unit less.
             doubtful = np.flatnonzero(self.limits[kept] & (abs(duals) > 1e-9))
             if len(doubtful) * program.matrix.nnz <= _RECHECKS:
-                for row in doubtful:
+                for row in doubtful.tolist():
                     eased = solved(_eased(program, row, -np.sign(duals[row]))).duals
                     duals[row] = duals[row] if eased is None else eased[row]
         prices = np.zeros(len(kept))
