@@ -73,8 +73,7 @@ DIALECTS = {
         seed="randomCbcSeed",
         node_limit="maxNodes",
         absolute_gap="allowableGap",
-        # Its preprocessing calls a program infeasible when it runs out of time.
-        fixed=(("timeMode", "elapsed"), ("preprocess", "off")),
+        fixed=(("timeMode", "elapsed"),),
         endings=(
             ("^Optimal", "optimal"),
             ("^(Infeasible|Integer infeasible)", "infeasible"),

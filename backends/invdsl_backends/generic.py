@@ -69,7 +69,10 @@ class Generic(Backend):
             return Solution("infeasible")
         model, labels = _as_linopy(replace(program, lower=lower, upper=upper))
         settings = self.dialect.settings(options, deadline - time.monotonic())
+        limit = time.monotonic() + float(settings.get(self.dialect.time_limit, math.inf))
         ending, primal, objective, bound = self._run(model, settings)
+        if "infeasible" in ending and time.monotonic() >= limit:
+            return Solution("no_solution")  # a presolve that is cut short may say the same
         if ending == "infeasible":
             return Solution("infeasible")
         if ending in ("unbounded", "infeasible_or_unbounded"):

@@ -14,6 +14,8 @@ from invdsl.model.matrix import Family, Matrix
 from invdsl_backends.scaling import row_factors, with_rows_times
 
 _DROPPED = 1e-9  # HiGHS, like most readers, leaves out a coefficient that is no larger
+# CBC takes HiGHS's short headings for variables, and then solves without the integers.
+_HEADINGS = {b"bin": b"binary\n", b"gen": b"general\n", b"semi": b""}
 
 
 def write(model: Any, path: Path) -> None:
@@ -23,16 +25,22 @@ def write(model: Any, path: Path) -> None:
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "this is not a plain file", str(path))
     draft = target.with_name(f".{target.stem}.{os.getpid()}{path.suffix}")
+    final = draft.with_suffix(".tmp")
     try:
         # HiGHS reports no failed write. A full disk cuts the end off, and one that is full only
         # for a moment leaves a hole, which a second writing would not have in the same place.
         if _written(highs, draft) != _written(highs, draft):
             raise OSError(errno.EIO, "the file was not written whole")
-        draft.replace(target)
+        with draft.open("rb") as lines, final.open("wb") as file:
+            file.writelines(_HEADINGS.get(line.rstrip(), line) for line in lines)
+            file.flush()
+            os.fsync(file)
+        final.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
+        final.unlink(missing_ok=True)
 
 
 def _loaded(matrix: Matrix) -> Any:
@@ -61,12 +69,11 @@ def _written(highs: Any, draft: Path) -> bytes:
     """Write the file, check that it has its last line, and give its digest."""
     draft.write_bytes(b"")  # for the system's own message if the file cannot be written
     highs.writeModel(str(draft))
-    with draft.open("r+b") as file:
+    with draft.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").digest()
         file.seek(max(file.tell() - 16, 0))
         if not re.search(rb"\n(end|ENDATA)\r?\n$", file.read()):
             raise OSError(errno.ENOSPC, "the file was cut short, perhaps by a full disk")
-        os.fsync(file)
     return digest
 
 

@@ -1,15 +1,18 @@
 """One suite for every backend, of which the generic one takes the part that it claims."""
 
 import itertools
+import re
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from programs import INF, Recorder, market_split, program
+from programs import INF, Recorder, cover, market_split, program
 
 import invdsl
 import invdsl_backends as backends
 from invdsl_backends import BackendError, Options, runner
+from invdsl_backends.generic import Generic
 from tiny_shop import budgets, shop
 
 OWN = ["highs-thread", "highs-process", "scip-thread", "scip-process"]
@@ -175,6 +178,31 @@ def test_a_generic_solver_that_is_cut_short_keeps_its_point_and_claims_nothing(s
 def test_an_option_that_a_generic_solver_refuses_is_an_error(solve):
     with pytest.raises(BackendError, match=r"glpk failed: .*Check its options"):
         solve(program([1], [[1]], [1], [INF]), native={"nonsense": 1})
+
+
+def test_rows_that_leave_no_room_for_a_binary(solve):
+    # At least 10 and at most 30 units, but 50 or more if any.
+    rows = [[1, 0], [1, -50], [1, -61]]
+    squeezed = program([10, 0], rows, [10, 0, -INF], [30, INF, 0])
+    squeezed.upper[1] = 1
+    assert solve(squeezed).status == "infeasible"
+
+
+def test_infeasible_after_the_time_limit_is_not_believed(monkeypatch):
+    backend = Generic("cbc")
+    monkeypatch.setattr(backend, "_run", lambda *_: ("infeasible", np.zeros(0), INF, -INF))
+    for seconds, status in ((0, "no_solution"), (600, "infeasible")):
+        options = Options(native={"seconds": seconds})
+        assert backend.solve(cover(), options, None, Recorder()).status == status
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+def test_cbc_reads_an_export_with_its_integers(tmp_path, name):
+    installed("cbc")
+    # One order of 8 costs 16 + 10 + 4. Parts of orders would cost less.
+    invdsl.build(shop()).export(tmp_path / name)
+    said = subprocess.run(["cbc", name, "-solve"], cwd=tmp_path, capture_output=True, text=True)
+    assert re.search(r"Objective value: +30\.0", said.stdout)
 
 
 def test_unknown_name_lists_the_known():

@@ -175,7 +175,7 @@ def test_an_export_that_does_not_fit_is_an_error_and_changes_nothing(tmp_path, n
     model, file = invdsl.build(shop([4] * 40)), tmp_path / name
     model.export(file)
     whole, before = file.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) - 2, before[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) - 20, before[1]))
     try:
         with pytest.raises(OSError, match="cut short"):
             model.export(file)
