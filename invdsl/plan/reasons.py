@@ -104,7 +104,10 @@ def _quantity(point: Point, limits: Limits) -> _Phrases:
     found.add((spare > TINY) & (lowest > step) & (fewer < lowest - TINY), "the minimum quantity")
     found.add(np.isin(_trial(limits, early, (lines, -step)), MINIMA), _MINIMUM)
     found.add(early & _needed_for_free_shipping(point, point.bought_value * step / units), _FREE)
-    rule = _trial(limits, ~early | point.priced[item], (lines, step))
+    unserved = point.by_item(point.model.data.requirement).sum(1)
+    unserved -= point.of("d").reshape(-1, point.periods).sum(1)
+    wanting = ((unserved > TINY) | point.priced)[item] | (least < -TINY)
+    rule = _trial(limits, wanting, (lines, step))
     found.add((rule != "") & ~np.isin(rule, MINIMA), "all that fits the {}", _in_words(rule))
 
     rounded = (step != 1) & (least > TINY) & (least < step - TINY) & ~point.priced[item]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from invdsl.demand.outcome import outcome
+from invdsl.io.errors import InputError
 from invdsl.model.blocks.expectation import expectation
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
@@ -14,6 +15,8 @@ from invdsl.plan.orders import orders
 from invdsl.plan.plan import Plan
 from invdsl.plan.point import Point
 from invdsl.plan.shortfalls import shortfalls
+
+_QUICK_TO_INTEGRATE = 20_000  # items times periods: about a tenth of a second
 
 
 def filled(plan: Plan, model: Model, matrix: Matrix, values: np.ndarray) -> Plan:
@@ -47,9 +50,12 @@ def _expected(point: Point) -> tuple[float | None, float | None]:
     model = point.model
     if point.priced.any() and (found := expectation(model, point.solution)):
         return found.cost, found.fill_rate
-    if model.settings.service != "cost":
+    if model.settings.service != "cost" and point.of("d").size > _QUICK_TO_INTEGRATE:
         return None, None
-    result = outcome(model.problem, point.supply)
+    try:
+        result = outcome(model.problem, point.supply)
+    except InputError:  # a distribution of the user's own that cannot be summed
+        return None, None
     if model.problem.has("discontinued"):
         result = result.where(~model.data.discontinued, 0)
     demand, unmet = (float(result[name].sum()) for name in ("demand", "unmet"))

@@ -58,7 +58,7 @@ def summary_of(plan: Plan) -> Summary:
 
 
 def _kind(column: pd.Series) -> str:
-    if column.dtype.kind == "M":
+    if column.dtype.kind == "M" or (str(column.name).endswith("date") and column.isna().all()):
         return "date"
     return _KINDS.get(pd.api.types.infer_dtype(column), "text")
 

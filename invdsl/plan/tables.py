@@ -16,7 +16,6 @@ from invdsl.plan.limits import Limits
 from invdsl.plan.orders import orders
 from invdsl.plan.point import Point
 from invdsl.plan.reasons import lowest_prices
-from invdsl.plan.shortfalls import shortfalls as shortfalls_at
 
 
 def costs(model: Model, matrix: Matrix, values: np.ndarray) -> dict[str, float]:
@@ -64,11 +63,6 @@ def tabulate(model: Model, matrix: Matrix, values: np.ndarray) -> dict[str, pd.D
     """The tables of any order list, which need not be a good one: its lines do not say why."""
     point = Point(model, matrix, values)
     return {"orders": orders(point), **consequences(point, Limits(point))}
-
-
-def shortfalls(model: Model, matrix: Matrix, values: np.ndarray) -> pd.DataFrame:
-    point = Point(model, matrix, values)
-    return shortfalls_at(point, Limits(point))
 
 
 def consequences(point: Point, limits: Limits) -> dict[str, pd.DataFrame]:

@@ -20,6 +20,7 @@ def planned(prices, demand, settings=(), **tables):
     rows = [{"warehouse": "W", "product": p, "period": t, "mean": n} for p, t, n in demand]
     stock = [{"warehouse": "W", "product": p, "holding_cost": 1} for p in {p for p, *_ in demand}]
     tables |= {"prices": pd.DataFrame(prices), "demand": rows, "stock": stock}
+    tables.setdefault("suppliers", tables["prices"][["supplier"]].drop_duplicates())
     settings = {"horizon": WEEKS, **dict(settings)}
     return solve(invdsl.from_frames(tables, settings=settings, preset="shop"))
 
