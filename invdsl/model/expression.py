@@ -1,4 +1,4 @@
-"""What a modeler writes with: variables, expressions and comparisons in linopy's syntax.
+"""What a modeler writes with: expressions in linopy's syntax.
 
 They hold live terms only, and every array that meets them passes the guard. Operations that are
 not written here are borrowed from linopy, on a dense copy.
@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.model import grids
+from invdsl.model.comparison import Comparison
 from invdsl.model.linear import Linear
 from invdsl.model.mistakes import ModelError
 from invdsl.model.proxy import Proxy
@@ -89,34 +90,6 @@ def _is_linopy(value: Any) -> bool:
 
 def _is_terms(value: Any) -> bool:
     return isinstance(value, Proxy | Terms) or _is_linopy(value)
-
-
-class Comparison(Proxy):
-    """`terms` <=, >= or == 0 in each cell: what `m.constrain` takes."""
-
-    __slots__ = ("_linear", "_sign")
-    _kind = "Constraint"
-
-    def __init__(self, terms: Linear, sign: str) -> None:
-        self._linear, self._sign = terms, sign
-
-    def _dense(self) -> Any:
-        from invdsl.model.mirror import hushed
-
-        terms = self._linear.terms()
-        fixed, mirror = terms.labels < 0, self._linear.space.mirror()
-        limit = 0 - terms.keeping(fixed).evaluate(np.ones(1))
-        with hushed():
-            return mirror.expression(terms.keeping(~fixed)).to_constraint(self._sign, limit)
-
-    def __bool__(self) -> NoReturn:
-        raise ModelError(
-            "a comparison of terms is a rule, not true or false: Python keeps only half of "
-            "`a and b` or `low <= terms <= high`, so write two rules"
-        )
-
-    def __repr__(self) -> str:
-        return f"Comparison by ({grids.names(self._linear.grid)}): terms {self._sign} 0"
 
 
 class Expression(Proxy):
@@ -223,7 +196,7 @@ class Expression(Proxy):
         raise ModelError("a rule compares with <=, >= or ==, not with <, > or !=")
 
     __radd__, __rmul__, __rmatmul__, dot = __add__, __mul__, __matmul__, __matmul__
-    __gt__ = __ne__ = __lt__  # type: ignore[assignment]
+    __gt__ = __ne__ = __lt__
     __hash__ = object.__hash__
     __iter__ = None
 
@@ -253,10 +226,10 @@ class Expression(Proxy):
     # Selection
 
     def sel(self, indexers: Any = None, drop: bool = False, **labels: Any) -> Any:
-        return self._selected("sel", {**(indexers or {}), **labels})
+        return self._selected("sel", dict(indexers or {}, **labels))
 
     def isel(self, indexers: Any = None, drop: bool = False, **positions: Any) -> Any:
-        return self._selected("isel", {**(indexers or {}), **positions})
+        return self._selected("isel", dict(indexers or {}, **positions))
 
     def __getitem__(self, key: Any) -> Any:
         return self.isel(self._by_dim(key))
@@ -295,7 +268,7 @@ class Expression(Proxy):
         keys = key if isinstance(key, tuple) else (key,)
         return dict(key if isinstance(key, Mapping) else zip(self.coord_dims, keys, strict=False))
 
-    def _selected(self, how: str, keys: dict[Hashable, Any]) -> Any:
+    def _selected(self, how: str, keys: dict[Any, Any]) -> Any:
         found = self._linear
         for dim in keys:
             if dim not in found.grid:
@@ -362,70 +335,6 @@ _NAMED: dict[str, Callable[[Any, Any], Any]] = {
     name: getattr(Expression, f"__{name.replace('div', 'truediv')}__")
     for name in ("add", "sub", "mul", "div", "le", "ge", "eq", "pow")
 }
-
-
-class Variable(Expression):
-    """A variable, or a selection from one. Asking for its bounds or labels makes it dense."""
-
-    __slots__ = ()
-    _kind = "Variable"
-
-    def _dense(self) -> Any:
-        if isinstance(self._source, str):
-            return self._linear.space.mirror().model.variables[self._source]
-        whole, method, argument = self._source
-        return getattr(whole._dense(), method)(argument)
-
-    def _view(self, terms: Linear, method: str, argument: Any) -> Expression:
-        return Variable(terms, (self, method, argument))
-
-    @property
-    def name(self) -> str:
-        return self._source if isinstance(self._source, str) else self._source[0].name
-
-    @property
-    def dims(self) -> tuple[Hashable, ...]:
-        return self.coord_dims
-
-    @property
-    def sizes(self) -> Mapping[Hashable, int]:
-        return self.coords.sizes
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return grids.shape_of(self._linear.grid)
-
-    @property
-    def mask(self) -> xr.DataArray:
-        terms = self.terms()
-        return Terms.at(terms.grid, terms.cells()).evaluate(np.ones(1)) > 0
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if hasattr(Expression, name):
-            object.__setattr__(self, name, value)
-        elif name in ("lower", "upper"):
-            self.update(**{name: value})
-        else:
-            setattr(self._whole(), name, value)
-
-    def update(self, **bounds: Any) -> None:
-        self._whole().update(**{name: self._on_grid(value) for name, value in bounds.items()})
-
-    def fix(self, value: Any = None, **options: Any) -> None:
-        self._whole().fix(value if value is None else self._on_grid(value), **options)
-
-    def _on_grid(self, value: Any) -> xr.DataArray:
-        grid = self._linear.grid
-        return xr.DataArray(
-            grids.on_grid(self._linear.numbers(value), grid).copy(), grid, self.dims
-        )
-
-    def _whole(self) -> Any:
-        if not isinstance(self._source, str):
-            raise ModelError(
-                "a selection is a copy, so this would be lost: use m.constrain or m.fix"
-            )
-        return self._dense()
 
 
 class _ByLabel:

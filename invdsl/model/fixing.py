@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,20 +36,22 @@ def targets(terms: Linear, values: Any, masks: Sequence[xr.DataArray]) -> tuple[
         for dim in array.dims:
             _positions(array.get_index(dim), dim, grid)
         array = array.reindex({dim: grid[dim] for dim in array.dims})
-        given = Terms.at(grid, np.union1d(live, space.existing(grid, masks, terms.at)))
-        if array.ndim == len(grid):
-            given = Terms.at(
-                grid,
-                np.union1d(given.cells(), Terms.of(array.fillna(0)).spread(grid, masks).cells()),
-            )
-        given = Terms(grid, given.index, given.labels, given.pick(array).astype(float))
+        asked = (
+            Terms.of(array.fillna(0)).spread(grid, masks).cells()
+            if array.ndim == len(grid)
+            else live
+        )
+        given = Terms.at(grid, np.union1d(live, asked))
+        given = replace(given, coefficients=given.pick(array).astype(float))
         given = given.keeping(~np.isnan(given.coefficients))
         cells = given.cells()
+        if not len(cells) and (array.fillna(0) != 0).any():
+            raise ModelError("there is nothing to fix: the variable is masked wherever it applies")
     given = given.keeping(given.coefficients != 0)
     if len(absent := np.flatnonzero(grids.located(given.cells(), live) < 0)):
         raise ModelError(
             f"cannot fix {grids.in_words(given.place(absent[0]))} at "
-            f"{given.coefficients[absent[0]]:g}: it is not offered or stocked, or cannot arrive by then"
+            f"{given.coefficients[absent[0]]:g}: it is not offered or stocked, or comes too soon"
         )
     return grids.distinct(cells, grid), given
 

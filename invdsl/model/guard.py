@@ -17,6 +17,7 @@ from invdsl.model.mistakes import ModelError
 
 # What pandas and xarray call an axis that was given no name.
 _NAMELESS = re.compile(r"(dim|level)_\d+|index|columns")
+_TIME = re.compile(r"(t|time|step|day|week|month|quarter|\w*_period)s?", re.IGNORECASE)
 
 
 def matched(value: Any, grid: Grid, known: Grid, warn: Callable[[str], None]) -> xr.DataArray:
@@ -33,7 +34,7 @@ def matched(value: Any, grid: Grid, known: Grid, warn: Callable[[str], None]) ->
         if dim in known:
             array = _relabelled(array, dim, known[dim], warn)
         elif not _NAMELESS.fullmatch(str(dim)):
-            _refuse_lookalike(array, dim, known)
+            _refuse_lookalike(array, dim, known, warn)
         elif dim in array.indexes:
             meant = _meant(array, dim, grid, known)
             array = _relabelled(array.rename({dim: meant}), meant, known[meant], warn)
@@ -148,19 +149,24 @@ def _meant(array: xr.DataArray, dim: Hashable, grid: Grid, known: Grid) -> Hasha
     return fits[0]
 
 
-def _refuse_lookalike(array: xr.DataArray, dim: Hashable, known: Grid) -> None:
+def _refuse_lookalike(
+    array: xr.DataArray, dim: Hashable, known: Grid, warn: Callable[[str], None]
+) -> None:
     """A new dimension is repeated over, which is not what `Supplier` or `week` means."""
     own = array.get_index(dim)
     _refuse_repeats(own, dim)
     for name, labels in known.items():
-        shared = in_type_of(own, labels).isin(labels)
-        if labels.dtype.kind in "iuf":
-            alike = shared.all() and len(own) == len(labels)
-        else:
-            alike = shared.any()
-        alike = alike and dim in array.indexes
-        alike = alike or str(dim).lower().strip().rstrip("s") == str(name).lower()
-        if alike and name not in array.dims:
+        if name in array.dims:
+            continue
+        shared = in_type_of(own, labels).isin(labels) & (dim in array.indexes)
+        alike = str(dim).lower().strip().removesuffix("s") == str(name).lower()
+        if labels.dtype.kind not in "iuf":
+            alike = alike or shared.any()
+        elif name == "period" and _TIME.fullmatch(str(dim)):
+            alike = True
+        elif name == "period" and not alike and shared.all() and len(own) == len(labels):
+            warn(f"{dim!r} was taken for a new dimension; rename it if it means the period")
+        if alike:
             raise ModelError(
                 f"the array's dimension {dim!r} is not the model's, but looks like {name!r}: "
                 f"rename it, or declare it with m.data.coords[{dim!r}] = labels"

@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from invdsl.model.grids import names
 from invdsl.model.mistakes import ModelError, explain, line_in
 from invdsl.model.store import Store
 from invdsl.model.terms import Terms
@@ -134,3 +136,16 @@ class Ledger:
             lines.append(line(EDIT, True, "", "What was added to the built model."))
         columns = ["block", "used", "parameters", "variables", "rules", "rows", "summary"]
         return pd.DataFrame(lines, columns=columns)
+
+    def html(self, title: str) -> str:
+        """The model's size, the blocks that ran, and the notes."""
+        table, store = self.describe(), self.store
+        whole = sum(int(each.integer.sum()) for each in store.columns.values())
+        count = sum(len(each.cells) for each in store.rows.values())
+        sentences = [f"Not used: {names(table.block[~table.used]) or 'none'}.", *self.notes]
+        return (
+            f"<p><b>Model</b> of {escape(title)}: {store.width:,} variables, "
+            f"{whole:,} of them whole, and {count:,} rows</p>"
+            + table[table.used].drop(columns="used").to_html(index=False)
+            + "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+        )

@@ -204,7 +204,7 @@ class Linear:
             )
             raise ModelError(
                 f"a lag must be a whole number of {dim}s, but it is {count[odd[0]]:g}"
-                f"{place and ' for ' + place}: fill or round it, or share the terms between two lags"
+                f"{place and ' for ' + place}: fill or round it, or split it over two lags"
             )
         later = terms.index[dim] + np.rint(count).astype(np.int64)
         return self.holding(terms.moved(dim, later, self.grid[dim]))
@@ -219,7 +219,7 @@ class Linear:
             return self.holding(terms)
         return self.holding(terms.sum([dim]), at={**self.at, dim: labels[int(positions)]})
 
-    def renamed(self, new: dict[Hashable, Hashable]) -> Linear:
+    def renamed(self, new: dict[Any, Any]) -> Linear:
         terms = self.terms()
         for dim in new:
             if dim not in terms.grid and dim not in self.at:

@@ -1,4 +1,4 @@
-"""The model in linopy's dense form, for those who ask. Nothing else in the package imports linopy."""
+"""The model in linopy's dense form, for those who ask. Only this module imports linopy."""
 
 from __future__ import annotations
 
@@ -22,11 +22,14 @@ from invdsl.model.mistakes import ModelError
 from invdsl.model.store import Columns, Rows, Store
 from invdsl.model.terms import Terms
 
+_OPERATORS = ("add", "radd", "sub", "rsub", "mul", "rmul", "truediv", "matmul", "le", "ge", "eq")
+
 
 class Dense(linopy.Model):
     """A linopy model that knows the invdsl model which it shows."""
 
     __slots__ = ("owner",)
+    owner: Any
 
 
 def _guarded(operator: Callable[[Any, Any], Any], name: str) -> Callable[[Any, Any], Any]:
@@ -43,7 +46,7 @@ def _guarded(operator: Callable[[Any, Any], Any], name: str) -> Callable[[Any, A
 
 
 for _kind in (linopy.Variable, linopy.LinearExpression):
-    for _name in "add radd sub rsub mul rmul truediv matmul le ge eq".split():
+    for _name in _OPERATORS:
         _dunder = f"__{_name}__"
         setattr(_kind, _dunder, _guarded(getattr(_kind, _dunder), _dunder))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,8 +15,9 @@ import xarray as xr
 from invdsl.data.offers import offers
 from invdsl.data.problem import Problem
 from invdsl.demand.requirement import requirement
-from invdsl.model import fixing, grids, rows, watch
-from invdsl.model.expression import Comparison, Expression, Variable, comparison, linear
+from invdsl.model import fixing, grids, reports, rows, watch
+from invdsl.model.comparison import Comparison
+from invdsl.model.expression import Expression, comparison, linear
 from invdsl.model.grids import ITEM, LINE, ORDER, Grid, grid_of, names
 from invdsl.model.ledger import RuleRecord
 from invdsl.model.linear import Linear
@@ -25,6 +25,7 @@ from invdsl.model.mistakes import ModelError, unknown
 from invdsl.model.space import Space
 from invdsl.model.terms import Terms
 from invdsl.model.totals import Total, Totals
+from invdsl.model.variable import Variable
 
 __all__ = ["ITEM", "LINE", "ORDER", "Expression", "Model", "Total"]
 
@@ -59,7 +60,7 @@ class Model:
 
     @property
     def data(self) -> xr.Dataset:
-        """A copy of the problem's data, with `requirement` and each order's `placed_in`, `paid_in`."""
+        """A copy of the problem's data, with `requirement`, `placed_in` and `paid_in`."""
         return self._space.data
 
     @data.setter
@@ -271,28 +272,7 @@ class Model:
 
         Columns for the table "orders" join the order lines instead.
         """
-        if table in ("inventory", "payments", "storage", "limits", "shortfalls"):
-            raise ModelError(f"every plan has a table {table!r}: choose another name")
-        if not (table.isidentifier() and columns):
-            raise ModelError(f"the table {table!r} needs a one-word name, and columns as keywords")
-        found = dict(self.ledger.reports.get(table, {}))
-        for column, value in columns.items():
-            by = [v.grid if isinstance(v, Terms) else grid_of(v) for v in found.values()]
-            by = [self._space.lines.grid] if table == "orders" else by
-            if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame | Mapping | np.ndarray):
-                by_order = bool(by) and self._space.by_order(by[0])
-                found[column] = value = self._space.array(value, by[0] if by else {}, by_order)
-                dims = value.dims
-            else:
-                terms = self._linear(value).terms()
-                found[column] = terms.onto(by[0]) if table == "orders" else terms
-                dims = tuple(terms.grid)
-            if by and not set(dims) <= set(by[0]):
-                raise ModelError(
-                    f"the table {table!r} has rows by ({names(by[0])}), "
-                    f"but its column {column!r} is by ({names(dims)})"
-                )
-        self.ledger.reports[table] = found
+        reports.add(self._space, table, columns)
 
     # Looking at it
 
@@ -312,16 +292,7 @@ class Model:
         return self.describe().drop(columns="summary").to_string(index=False)
 
     def _repr_html_(self) -> str:
-        table, store = self.describe(), self.ledger.store
-        whole = sum(int(each.integer.sum()) for each in store.columns.values())
-        count = sum(len(each.cells) for each in store.rows.values())
-        sentences = [f"Not used: {names(table.block[~table.used]) or 'none'}.", *self.ledger.notes]
-        return (
-            f"<p><b>Model</b> of {html.escape(repr(self.problem))}: {store.width:,} variables, "
-            f"{whole:,} of them whole, and {count:,} rows</p>"
-            + table[table.used].drop(columns="used").to_html(index=False)
-            + "".join(f"<p>{html.escape(sentence)}</p>" for sentence in sentences)
-        )
+        return self.ledger.html(repr(self.problem))
 
     # Inside
 
@@ -349,7 +320,7 @@ class Model:
                 "fill it, or leave it out with where="
             )
         if binary:
-            low, high, whole = np.maximum(low, 0), np.minimum(high, 1), np.True_
+            low, high, whole = np.maximum(low, 0), np.minimum(high, 1), np.array(True)
         store = self.ledger.store
         family = store.add_columns(name, grid, cells.cells(), (low, high, whole != 0), binary)
         labels = np.arange(family.start, family.span.stop, dtype=np.int32)

@@ -90,7 +90,7 @@ class Space:
         return grid
 
     def by_order(self, dims: Iterable[Hashable]) -> bool:
-        """Whether a period among these dimensions is an order's, where that differs from a line's."""
+        """Whether the period among these dimensions is an order's, and unlike a line's."""
         among = {"supplier", "product", "period"}.intersection(dims)
         return self.shift is not None and among == {"supplier", "period"}
 
@@ -137,7 +137,7 @@ class Space:
         if (
             isinstance(value, xr.DataArray)
             and "offer" in value.dims
-            and "offer" not in self.known()
+            and "offer" not in {*value.indexes, *self.known()}
         ):
             value = self._by_supplier_and_product(value)
         array = guard.matched(value, grid, self.known(), self.warn)

@@ -52,7 +52,7 @@ class Store:
     def add_columns(
         self, name: str, grid: Grid, cells: np.ndarray, limits: Iterable[Any], binary: bool = False
     ) -> Family:
-        """A variable in these cells. `limits` are its lower and upper bounds, and if it is whole."""
+        """A variable in these cells. `limits` are its two bounds, and whether it is whole."""
         if self.mirror:
             self.mirror.read_variables()
         lower, upper, integer = (np.broadcast_to(limit, len(cells)) for limit in limits)

@@ -79,7 +79,8 @@ def _reader(name: str, ledger: Ledger) -> str | None:
         if not ours or (name in ("requirement", "safety_stock") and not block.late):
             continue
         for function in (block.when, block.rule if used else None):
-            words = _words(function.__code__) if hasattr(function, "__code__") else ()
+            code = getattr(function, "__code__", None)
+            words = _words(code) if code else ()
             if any(
                 word == name or (word.endswith("_") and name.startswith(word)) for word in words
             ):

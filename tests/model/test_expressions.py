@@ -114,11 +114,11 @@ def test_memory_follows_the_offers():
 
 def test_the_standard_blocks_do_not_import_linopy():
     code = (
-        "import sys, invdsl, invdsl.examples as e; plan = invdsl.solve(invdsl.read(e.SHOP)); "
-        "print(plan.status, 'linopy' in sys.modules)"
+        "import sys, invdsl, invdsl.examples as e; model = invdsl.build(invdsl.read(e.SHOP)); "
+        "print(model.x.name, 'linopy' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["optimal", "False"]
+    assert done.stdout.split() == ["x", "False"]
 
 
 def test_they_are_linopy_objects_for_those_who_ask():

@@ -1,4 +1,8 @@
-"""The code of docs/extending.md, taken from the page. Its printed figures are worked by hand."""
+"""The code of docs/extending.md, taken from the page. Its printed figures are worked by hand.
+
+Shares: 9 from Far and 21 from Near cost 141, in two orders 30, and holding 11 + 1: 183.
+Quotas: 10 from Near and then 20 from Far cost 130 + 30 + 10 = 170. A duty on those 20 makes it 180.
+"""
 
 import json
 import re

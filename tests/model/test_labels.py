@@ -99,6 +99,7 @@ FAULTY = {
         Far=2, Near=8
     ).rename_axis("Supplier"),
     "'vendor' is not the model's": by_supplier(Far=2, Near=8).rename_axis("vendor").to_xarray(),
+    "'week' is not the model's": xr.DataArray([1, 2], {"week": [1, 2]}),
     "supplier Nea": by_supplier(Far=2, Neat=8).to_xarray(),
     "'Far' twice": pd.Series([1, 2, 3], ["Far", "Near", "Far"]),
     "3 values along supplier and no labels": xr.DataArray([1, 2, 3], dims="supplier"),

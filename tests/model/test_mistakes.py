@@ -51,7 +51,7 @@ MISTAKES = {
     "missing bound": lambda m: m.variable("y", [], upper=np.nan),
     "finite number of units": lambda m: m.allow(np.inf),
     "whole periods": lambda m: m.pay_in(1.5),
-    "by line, by order or by item": lambda m: m.only_if("on", m.sum(m.x), m.sum(m.b)),
+    "the switch is by supplier": lambda m: m.only_if("on", m.d, m.b),
     "every plan has a table": lambda m: m.report("inventory", units=m.d),
     "its column 'bought'": lambda m: m.report("units", used=m.d, bought=m.x),
     "has already read": added_after_reading,
