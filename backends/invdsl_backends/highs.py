@@ -1,6 +1,7 @@
 """HiGHS, through highspy."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,13 @@ _LIMITS = (
     _Status.kMemoryLimit,
     _Status.kUnknown,
 )
+# HiGHS gives up if its answer misses a row by just its tolerance. Another tolerance moves the edge.
+_SETBACKS = (_Status.kSolveError, _Status.kPostsolveError, _Status.kPresolveError)
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"mip_feasibility_tolerance": 1.3e-7},
+    {"mip_feasibility_tolerance": 3.7e-7, "presolve": "off"},
+)
 
 
 class Highs(Backend):
@@ -37,22 +45,25 @@ class Highs(Backend):
         settings = {
             "mip_rel_gap": float(options.gap),
             "mip_abs_gap": float(options.absolute_gap),
-            "time_limit": float(options.time_limit),
             "threads": options.threads,
             "random_seed": options.seed,
         }
         if options.node_limit is not None:
             settings["mip_max_nodes"] = options.node_limit
-        highs = _configured({**settings, **options.native})
-        _load(highs, program)
-        is_mip = bool(program.integer.any())
-        if is_mip:
-            _listen(highs, monitor)
-            if start is not None:
-                highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        # HiGHS refuses a thread count other than the one that its scheduler started with.
-        highspy.Highs.resetGlobalScheduler(True)
-        highs.run()
+        deadline, is_mip = time.monotonic() + options.time_limit, bool(program.integer.any())
+        for attempt in _ATTEMPTS:
+            settings["time_limit"] = max(deadline - time.monotonic(), 0.0)
+            highs = _configured({**settings, **attempt, **options.native})
+            _load(highs, program)
+            if is_mip:
+                _listen(highs, monitor)
+                if start is not None:
+                    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            # HiGHS refuses a thread count other than the one that its scheduler started with.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
+            if highs.getModelStatus() not in _SETBACKS:
+                break
         if highs.getModelStatus() == _Status.kUnboundedOrInfeasible:
             if not program.cost.any():
                 return Solution("infeasible")

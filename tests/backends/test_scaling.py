@@ -81,3 +81,12 @@ def test_duals_come_back_in_the_programs_own_units():
 def test_ordinary_numbers_and_rounding_noise_are_left_alone():
     for ordinary in (cover(), program([1, 1e-17], [[1, 1e-17], [1e-4, 50]], [1, 0], [9e6, INF])):
         assert Scaled(ordinary, Options(), Monitor()).program is ordinary
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_a_limit_that_is_off_a_whole_number_by_just_the_tolerance(solver):
+    # Of 6 on hand, 5 are sold. The last is enough, and costs 1 to hold.
+    stock = {"initial_stock": 6, "safety_stock": 1 - 1e-6}
+    room = [{"warehouse": "W", "capacity": 6}]
+    plan = solve(shop([5], stock=stock, offer={"pack_size": 3}, warehouses=room), solver=solver)
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(1))
