@@ -87,27 +87,26 @@ def _adopt_hint(search: Search) -> None:
 
 
 def _lagrangian(search: Search, rounds: int | None = None) -> bool:
-    """Take the fast path. If the model is not quite a network, only find a start, and say so."""
-    from invdsl.methods.lagrangian.reading import Reading
+    """Take the fast path. If it does not cover the model, only find a start, and say so."""
+    from invdsl.methods.lagrangian.reading import NotCovered, Reading
 
     search.begin("network")
-    search.session.runner.prepare(1)
-    reading = Reading(search.flows)
-    if not reading.network.lines or not reading.network.demand.size:
+    if not search.flows.lines.stop or not search.flows.demand.size:
         return False
-    if reading.flaw is None:
-        _abandonable(lambda: _drive(reading, search, rounds), search)
-        return True
-    adopted = _sketch(reading, search)
-    if not adopted and not search.done:
-        adopted = _sketch(Reading(search.flows, plain=True), search)
+    try:
+        reading = Reading(search.flows)
+        if reading.network.lines:
+            _abandonable(lambda: _drive(reading, search, rounds), search)
+        return bool(reading.network.lines)
+    except NotCovered as error:
+        flaw = str(error)
+    adopted = _sketch(Reading(search.flows, plain=True), search)
     if not search.quiet:
-        gifts = [*["a start"] * adopted, *["a bound"] * reading.relaxes]
         search.session.notes.append(
-            f"The Lagrangian method does not cover this model, as {reading.flaw}. "
+            f"The Lagrangian method does not cover this model, as {flaw}. "
             + (
-                f"It gave {' and '.join(gifts)}; the solver did the rest."
-                if gifts
+                "It gave a start; the solver did the rest."
+                if adopted
                 else "The solver did the work."
             )
         )
@@ -117,10 +116,8 @@ def _lagrangian(search: Search, rounds: int | None = None) -> bool:
 def _sketch(reading: Reading, search: Search) -> bool:
     """Plan the network, and say whether its plan could be made one of the model."""
     sketch = Sketch(search)
-    _abandonable(lambda: _drive(reading, sketch, 1), sketch)
-    if reading.relaxes:
-        search.proved(sketch.bound)
-        search.infeasible = sketch.infeasible
+    if reading.network.lines:
+        _abandonable(lambda: _drive(reading, sketch, 1), sketch)
     search.begin("start")
     return sketch.values is not None and starts.adopt(search, sketch.values)
 

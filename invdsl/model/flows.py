@@ -31,14 +31,13 @@ class Flows:
         self.demand = np.arange(d.start, d.span.stop).reshape(-1, self.periods)
         self.item_cell = d.cells[:: self.periods] // self.periods
         self.item_warehouse = self.item_cell // products
-        self.order_warehouse = b.cells // self.periods % warehouses
+        self.order_warehouse = b.index()[1]
 
-        supplier, warehouse, product, period = x.index()
-        item_at, order_at = np.zeros(warehouses * products, np.int32), np.zeros(b.shape, np.int32)
+        _, warehouse, product, period = x.index()
+        item_at = np.zeros(warehouses * products, np.int32)
         item_at[self.item_cell] = np.arange(len(self.item_cell))
-        order_at.ravel()[b.cells] = np.arange(len(b.cells))
         self.line_item = item_at[warehouse * products + product]
-        self.line_order = order_at[supplier, warehouse, period]
+        self.line_order = matrix.line_order
         self.line_period = period.astype(np.int32)
         self.whole = bool(program.integer[self.lines].all())
 

@@ -10,9 +10,8 @@ from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Session
-
-_DETOURS = 600  # cheapest other arcs that rounding may use
 
 
 def allocate(
@@ -54,7 +53,7 @@ def allocate(
 def refuted(root: Dual, session: Session) -> bool:
     """Whether the side rows provably allow no plan, even with every order open and no minimum."""
     net = root.network
-    minimums = net.side[:, net.lines :].maximum(0) @ net.upper > 0
+    minimums = net.side[:, net.order_columns].maximum(0) @ net.upper > 0
     easy = Dual(replace(net, limit=np.where(minimums, 1e30, net.limit)))
     easy.prices = root.prices * ~minimums
     easy.priced = net.priced(easy.prices)
@@ -80,9 +79,9 @@ def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:
     regret = dual.priced[line] - dual.priced[base]
     cheapest = np.argsort(regret, kind="stable")
     keep = np.zeros(len(line), bool)
-    keep[cheapest[:_DETOURS]] = True
+    keep[cheapest[: TUNING.detours]] = True
     tight = np.zeros(net.orders, bool)
-    tight[net.side[np.flatnonzero(dual.watched)][:, net.lines :].indices] = True
+    tight[net.side[np.flatnonzero(dual.watched)][:, net.order_columns].indices] = True
     for end in (line, base):
         order = net.order[end[cheapest]]
         by_order = np.argsort(order, kind="stable")
@@ -104,7 +103,7 @@ def _choices(dual: Dual, anchor: np.ndarray, keys: np.ndarray, unit: float) -> C
     moves, count = np.flatnonzero(source >= 0), len(line)
     entries = (np.concatenate([line, source[moves]]), np.concatenate([np.arange(count), moves]))
     factors = np.repeat([1.0, -1.0], [count, len(moves)])
-    changes = csr_array((factors, entries), (len(net.cost), count))
+    changes = csr_array((factors, entries), (net.extra_columns.start, count))
     changes.indices, changes.indptr = (
         changes.indices.astype(np.int32),
         changes.indptr.astype(np.int32),
@@ -113,5 +112,5 @@ def _choices(dual: Dual, anchor: np.ndarray, keys: np.ndarray, unit: float) -> C
     base = np.concatenate([np.bincount(anchor[wanted], net.demand[wanted], net.lines), dual.upper])
     group = np.where(source >= 0, cell, net.demand.size + np.arange(count))
     return Choices(
-        net, base, changes, group, np.concatenate([net.demand.ravel(), net.surplus[line]]), unit
+        dual, base, changes, group, np.concatenate([net.demand.ravel(), net.surplus[line]]), unit
     )

@@ -13,12 +13,7 @@ import numpy as np
 from invdsl.methods.lagrangian.compiled import Array, kernel
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network
-
-_HOT = 0.2  # the first temperature, in order scales
-_COLD = 0.015  # the last
-_RIVALS = 5  # cheapest lines that every demand keeps
-_REACH = 2  # arc scales above its worth, within which it keeps the rest
-_FILLER = 0.3  # the share of their price that is lost on units bought only to reach a minimum
+from invdsl.methods.lagrangian.tuning import TUNING
 
 
 class Market(NamedTuple):
@@ -45,8 +40,8 @@ def orders(dual: Dual, sweeps: int, seed: int) -> np.ndarray:
         _market(dual),
         is_open,
         sweeps * dual.network.orders,
-        _HOT * scale,
-        _COLD * scale,
+        TUNING.hot * scale,
+        TUNING.cold * scale,
         seed,
     )
 
@@ -61,14 +56,15 @@ def _market(dual: Dual) -> Market:
     priced = net.priced(prices)
 
     size = np.maximum(net.demand, 1e-9)
-    ranked = dual.ranked(dual.upper > 0, _RIVALS)
+    ranked = dual.ranked(dual.upper > 0, TUNING.alternatives)
     costs = np.where(ranked >= 0, dual.priced[ranked], -np.inf)
-    reach = np.maximum(dual.worth, costs[..., 0]) + _REACH * dual.arc_scale / size
+    reach = np.maximum(dual.worth, costs[..., 0]) + TUNING.reach * dual.arc_scale / size
     keys = dual.near(np.maximum(reach, costs.max(-1)), dual.upper > 0)
     line, period = np.divmod(keys[keys % (periods + 1) < periods], periods + 1)
-    cell = net.item[line] * periods + period
-    wanted = np.flatnonzero(net.demand)
-    units = net.demand.ravel()[cell]
+    cell, unmet = net.item[line] * periods + period, _beyond_supplies(dual)
+    useful = ~net.supply[line] & (unmet[cell] > 0)
+    line, cell, wanted = line[useful], cell[useful], np.flatnonzero(unmet)
+    units = unmet[cell]
     demand = np.concatenate([np.searchsorted(wanted, cell), np.arange(len(wanted))])
     order = np.concatenate([net.order[line], np.full(len(wanted), orders)])
     cost = np.concatenate([units * priced[line], np.zeros(len(wanted))])
@@ -80,9 +76,9 @@ def _market(dual: Dual) -> Market:
     cost[len(line) :] = dearest + 1e3 * dual.order_scale
     load = np.concatenate([units * weight[line], np.zeros(len(wanted))])
 
-    least, fixed = np.append(minimum, 0), np.append(priced[net.lines :], 0)
+    least, fixed = np.append(minimum, 0), np.append(priced[net.order_columns], 0)
     rate = _rates(
-        order, cost, load, least, (net.demand * dual.worth).ravel()[wanted][demand] - lowest[demand]
+        order, cost, load, least, (unmet * dual.worth.ravel())[wanted][demand] - lowest[demand]
     )
     reachable = np.bincount(order, load, orders + 1)
     unit = np.divide(priced[: net.lines], weight, where=weight > 0, out=np.full(net.lines, np.inf))
@@ -90,7 +86,7 @@ def _market(dual: Dual) -> Market:
     np.minimum.at(filler, net.order, unit)
     lacking = least > reachable
     fixed[lacking] += (
-        _FILLER * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
+        TUNING.filler * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
     )
 
     ranked = np.argsort(demand + cost / (2 * cost.max(initial=0) + 1e-300), kind="stable")
@@ -100,7 +96,7 @@ def _market(dual: Dual) -> Market:
         demand=demand.astype(np.uint32),
         cost=cost,
         load=load,
-        starts=np.append(0, np.bincount(demand).cumsum()).astype(np.uint32),
+        starts=np.append(0, np.bincount(demand, minlength=len(wanted)).cumsum()).astype(np.uint32),
         ranked=ranked.astype(np.uint32),
         fixed=fixed,
         minimum=least,
@@ -108,6 +104,18 @@ def _market(dual: Dual) -> Market:
         free=np.append(dual.lower < dual.upper, False),
         successor=successors(net),
     )
+
+
+def _beyond_supplies(dual: Dual) -> np.ndarray:
+    """Each demand less what the dual's estimate serves from rationed stock, which prices alone
+    would let serve too much.
+    """
+    net, periods = dual.network, dual.network.demand.shape[1]
+    line, period = np.divmod(dual.keys, periods + 1)
+    drawn = net.supply[line] & (period < periods)
+    cell = net.item[line[drawn]] * periods + period[drawn]
+    left = 1 - np.bincount(cell, dual.shares[drawn], net.demand.size)
+    return net.demand.ravel() * np.where(left > 0.02, left, 0)
 
 
 def successors(net: Network) -> np.ndarray:
@@ -120,11 +128,16 @@ def minimums(net: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     side = net.side
     rows = np.flatnonzero((np.diff(side.indptr) > 1) & (net.limit == 0))
     starts, last = side.indptr[rows], side.indptr[rows + 1] - 1
-    owner = (side.indices[last] - net.lines).clip(0)
+    owner = (side.indices[last] - net.lines).clip(0, net.orders - 1)
     own = (side.indices[starts] >= net.first[owner]) & (
         side.indices[last - 1] < net.first[owner + 1]
     )
-    fits = (side.indices[last] >= net.lines) & own & (side.data[last] > 0) & (side.data[starts] < 0)
+    fits = (
+        (side.indices[last] == net.lines + owner)
+        & own
+        & (side.data[last] > 0)
+        & (side.data[starts] < 0)
+    )
     owner, at = np.unique(owner[fits], return_index=True)
     found, weight, minimum = side[rows[fits][at]], np.zeros(len(net.cost)), np.zeros(net.orders)
     weight[found.indices], minimum[owner] = -found.data, side.data[last[fits][at]]
@@ -201,8 +214,8 @@ def _anneal(
             for a in range(market.first[opening], market.first[opening + 1]):
                 d = market.demand[a]
                 now = best[d]
-                rival = second[d] if market.order[now] == closing else now
-                if market.cost[a] < market.cost[rival]:
+                other_arc = second[d] if market.order[now] == closing else now
+                if market.cost[a] < market.cost[other_arc]:
                     change += market.cost[a] - market.cost[now]
                     shift[opening] += market.load[a]
                     shift[market.order[now]] -= market.load[now]

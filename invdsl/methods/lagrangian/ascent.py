@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.network import BANNED
 
 MEMORY = 6  # steps that L-BFGS remembers
 
@@ -22,7 +23,9 @@ class Arcs(NamedTuple):
     priced cost of its `anchor` line, so that it follows a change of prices at once.
     """
 
-    first: np.ndarray  # each order's first arc
+    first: (
+        np.ndarray
+    )  # each order's first arc. Extras follow the orders here, as orders without any
     line: np.ndarray
     demand: np.ndarray
     size: np.ndarray
@@ -30,6 +33,7 @@ class Arcs(NamedTuple):
     need: np.ndarray
     roof: np.ndarray  # the worth beyond which arcs that were left out would pay
     cost: np.ndarray  # by line, then by order
+    width: np.ndarray  # of each order's smoothing, as a multiple of an arc's
     starts: np.ndarray  # the side rows, each divided by its norm
     columns: np.ndarray
     factors: np.ndarray
@@ -45,7 +49,7 @@ def _smoothed(
     y: Array,
     lower: Array,
     upper: Array,
-    widths: Array,
+    width: float,
     slope: Array,
     priced: Array,
     worth: Array,
@@ -66,8 +70,8 @@ def _smoothed(
                 priced[arcs.columns[k]] += price * arcs.factors[k]
     for n in range(demands):
         worth[n] = at[n] + arcs.need[n] * priced[arcs.anchor[n]]
-        over = max(0.0, at[n] - arcs.roof[n]) / widths[0]
-        total += worth[n] - 0.5 * widths[0] * over * over
+        over = max(0.0, at[n] - arcs.roof[n]) / width
+        total += worth[n] - 0.5 * width * over * over
         slope[n] = over - 1.0
     spare = slope[demands] if len(slope) > demands else 0.0
     for o in range(orders):
@@ -77,15 +81,16 @@ def _smoothed(
         gain = priced[lines + o]
         for a in range(arcs.first[o], arcs.first[o + 1]):
             reduced = arcs.size[a] * priced[arcs.line[a]] - worth[arcs.demand[a]]
-            share = min(1.0, max(0.0, z[a] - reduced / widths[0]))
-            gain += reduced * share + 0.5 * widths[0] * (share - z[a]) ** 2
-        used = min(1.0, max(lower[o], y[o] - gain / widths[1]))
-        total += gain * used + 0.5 * widths[1] * (used - y[o]) ** 2
+            share = min(1.0, max(0.0, z[a] - reduced / width))
+            gain += reduced * share + 0.5 * width * (share - z[a]) ** 2
+        wide = arcs.width[o] * width
+        used = min(upper[o], max(lower[o], y[o] - gain / wide))
+        total += gain * used + 0.5 * wide * (used - y[o]) ** 2
         units[lines + o] = used
         if used > 0 or recentre:
             for a in range(arcs.first[o], arcs.first[o + 1]):
                 reduced = arcs.size[a] * priced[arcs.line[a]] - worth[arcs.demand[a]]
-                share = min(1.0, max(0.0, z[a] - reduced / widths[0]))
+                share = min(1.0, max(0.0, z[a] - reduced / width))
                 slope[arcs.demand[a]] += used * share
                 units[arcs.line[a]] += used * share * arcs.size[a]
                 if recentre:
@@ -93,7 +98,7 @@ def _smoothed(
         if recentre:
             y[o] = used
     for n in range(demands):
-        over = max(0.0, at[n] - arcs.roof[n]) / widths[0]
+        over = max(0.0, at[n] - arcs.roof[n]) / width
         units[arcs.anchor[n]] += (over - slope[n]) * arcs.need[n]
     slope[demands] = spare
     for r in range(len(arcs.limit)):
@@ -126,14 +131,14 @@ def climb(
     y: Array,
     lower: Array,
     upper: Array,
-    widths: Array,
+    width: float,
     rounds: int,
     steps: int,
-) -> tuple[Array, Array, float]:
+) -> tuple[Array, Array, Array]:
     """Take rounds of projected L-BFGS steps on `at`, moving the centres z and y after each.
 
     `at` holds the demands' worths, then the prices, then one idle entry. Returns the worths,
-    the estimate of each line and order, and the orders' unsmoothed gain on these arcs alone.
+    the estimate of each line and order, and each order's unsmoothed gain on these arcs alone.
     """
     size, demands, rows = len(at), len(arcs.need), len(arcs.limit)
     priced, units, worth = np.empty(len(arcs.cost)), np.empty(len(arcs.cost)), np.zeros(demands + 1)
@@ -144,7 +149,7 @@ def climb(
     kept, scale = 0, 0.5
     for _ in range(rounds):
         value = _smoothed(
-            arcs, at, z, y, lower, upper, widths, slope, priced, worth, units, rounds < 0
+            arcs, at, z, y, lower, upper, width, slope, priced, worth, units, rounds < 0
         )
         for _ in range(steps):
             for k in range(size):
@@ -161,7 +166,7 @@ def climb(
             for h in range(kept - 1, oldest - 1, -1):
                 weights[h % MEMORY] = _dot(moves[h % MEMORY], way) / curvature[h % MEMORY]
                 _add(way, np.float32(-weights[h % MEMORY]), changes[h % MEMORY])
-            _add(way, np.float32(scale * widths[0] - 1), way)
+            _add(way, np.float32(scale * width - 1), way)
             for h in range(oldest, kept):
                 back = _dot(changes[h % MEMORY], way) / curvature[h % MEMORY]
                 _add(way, np.float32(weights[h % MEMORY] - back), moves[h % MEMORY])
@@ -186,7 +191,7 @@ def climb(
                     y,
                     lower,
                     upper,
-                    widths,
+                    width,
                     new_slope,
                     priced,
                     worth,
@@ -212,19 +217,17 @@ def climb(
                 if move[demands + r] == 0:
                     change[demands + r] = 0.0
             value, bend, norm = new_value, _dot(move, change), _dot(change, change)
-            if norm > 0 and bend > 1e-10 * norm * widths[0]:
+            if norm > 0 and bend > 1e-10 * norm * width:
                 curvature[kept % MEMORY] = bend
-                kept, scale = kept + 1, min(bend / norm / widths[0], 1e3)
+                kept, scale = kept + 1, min(bend / norm / width, 1e3)
             else:
                 kept, scale = 0, min(2 * scale + 1, 1e3)
-        _smoothed(arcs, at, z, y, lower, upper, widths, slope, priced, worth, units, rounds > 0)
-    seen = 0.0
+        _smoothed(arcs, at, z, y, lower, upper, width, slope, priced, worth, units, rounds > 0)
+    gains = priced[len(priced) - len(y) :]
     for o in range(len(y)):
-        gain = priced[len(priced) - len(y) + o]
         for a in range(arcs.first[o], arcs.first[o + 1]):
-            gain += min(0.0, arcs.size[a] * priced[arcs.line[a]] - worth[arcs.demand[a]])
-        seen += min(gain * lower[o], gain * upper[o])
-    return worth, units, seen
+            gains[o] += min(0.0, arcs.size[a] * priced[arcs.line[a]] - worth[arcs.demand[a]])
+    return worth, units, gains
 
 
 @kernel
@@ -239,12 +242,13 @@ def order_gains(
 ) -> Array:
     """The exact, unsmoothed value of opening each order. `worth` is by item, period and unit."""
     lines, periods = len(item), demand.shape[1]
-    gains = priced[lines:].copy()
+    gains = priced[lines : lines + len(first) - 1].copy()
     for o in range(len(gains)):
         total = 0.0
         for line in range(first[o], first[o + 1]):
             k, cost = item[line], priced[line]
-            total += surplus[line] * min(0.0, cost)
+            if cost < 0:
+                total += surplus[line] * cost
             for t in range(period[line], periods):
                 total += demand[k, t] * min(0.0, cost - worth[k, t])
         gains[o] += total
@@ -267,7 +271,8 @@ def cheapest(
     for o in range(len(usable)):
         if usable[o]:
             for line in range(first[o], first[o + 1]):
-                _insert(chosen[item[line], period[line]], np.int32(line), priced)
+                if priced[line] < 0.1 * BANNED:
+                    _insert(chosen[item[line], period[line]], np.int32(line), priced)
     for k in range(items):
         for t in range(1, periods):
             for line in chosen[k, t - 1]:
@@ -315,7 +320,9 @@ def near(
                         if t < periods:
                             close = priced[line] <= reach[k, t] and demand[k, t] > 0
                         else:
-                            close = priced[line] <= free[line] and surplus[line] > 0
+                            close = (
+                                priced[line] <= min(free[line], 0.1 * BANNED) and surplus[line] > 0
+                            )
                         if close and len(found):
                             found[count] = line * (periods + 1) + t
                         count += close

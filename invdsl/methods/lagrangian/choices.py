@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack, vstack
+from scipy.sparse import block_diag, csr_array, diags_array, eye_array, hstack, vstack
 
 import invdsl_backends
-from invdsl.methods.lagrangian.network import Network
+from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.network import compact
+from invdsl.methods.lagrangian.reading.rows import picks
 from invdsl.methods.lagrangian.repair import make_whole
 from invdsl.methods.search import Session
 from invdsl_backends import Program
@@ -27,24 +29,39 @@ class Relaxed:
 class Choices:
     """Lines and orders = base + changes·w. The w of one group add up to at most its `size`.
 
-    Rows and costs are scaled to about 1 a unit, so no solver sees the currency.
+    The dual's extras that are still free are the last w. `fees` are the set-up costs of the base, and
+    what each change adds to them. Rows and costs are scaled to about 1 a
+    unit, so no solver sees the currency.
     """
 
     def __init__(
         self,
-        network: Network,
+        dual: Dual,
         base: np.ndarray,
         changes: csr_array,
         group: np.ndarray,
         size: np.ndarray,
         money: float,
+        fees: np.ndarray | None = None,
     ) -> None:
+        network, free = dual.network, np.flatnonzero(dual.extra_lower < dual.extra_upper)
+        self.extras, self.whole = (
+            free,
+            np.append(np.ones(len(group), bool), network.extra_whole[free]),
+        )
+        if network.extras:
+            base = np.append(base, dual.extra_lower)
+            changes = compact(block_diag([changes, picks(free, network.extras).T], format="csr"))
+            group = np.append(group, len(size) + np.arange(len(free)))
+            size = np.append(size, (dual.extra_upper - dual.extra_lower)[free])
         self.network, self.base, self.changes, self.money = network, base, changes, money
         self.upper = size[group].astype(float)
-        self.cost = changes.T @ network.cost / money
+        self.cost, self.fee = changes.T @ network.cost / money, 0.0 if fees is None else fees[0]
+        if fees is not None:
+            self.cost[: len(fees) - 1] += fees[1:] / money
         side, room = network.side @ changes, network.limit - network.side @ base
         self.rows = np.flatnonzero(
-            side.maximum(0) @ self.upper > room + 1e-13 * abs(network.limit) + 1e-9
+            side.maximum(0) @ self.upper.clip(max=1e30) > room + 1e-13 * abs(network.limit) + 1e-9
         )
         side = side[self.rows]
         self.units = network.units[self.rows]
@@ -61,8 +78,8 @@ class Choices:
         self.duals = np.zeros(len(self.limit))
 
     def plan(self, amounts: np.ndarray) -> np.ndarray:
-        """The units of each line."""
-        return np.maximum(self.base + self.changes @ amounts, 0)[: self.network.lines]
+        """The value of each of the network's columns."""
+        return np.maximum(self.base + self.changes @ amounts, 0)
 
     def _program(self, fines: np.ndarray, whole: bool) -> Program:
         soft = np.flatnonzero(np.isfinite(fines))
@@ -75,7 +92,7 @@ class Choices:
             self.limit,
             np.zeros(count),
             np.concatenate([self.upper, np.full(len(soft), np.inf)]),
-            (np.arange(count) < len(self.cost)) & whole,
+            np.append(self.whole & whole, np.zeros(len(soft), bool)),
         )
 
     def relax(self, session: Session, fine: float) -> Relaxed | None:
@@ -96,20 +113,35 @@ class Choices:
             self.duals[:count] * self.money / self.units, net.penalty[self.rows]
         )
         amounts, slack = np.split(result.values, [len(self.cost)])
-        value = net.constant + (net.cost * self.base).sum() + result.objective * self.money
+        value = (
+            net.constant + self.fee + (net.cost * self.base).sum() + result.objective * self.money
+        )
         return Relaxed(amounts, value, prices, bool(slack[:count][hard].max(initial=0) < 1e-7))
 
     def round(self, relaxed: Relaxed) -> np.ndarray | None:
         """Whole amounts near the relaxed ones, if possible breaking no more rows than they do."""
-        program = (self.cost, self.matrix, self.limit, self.upper, relaxed.amounts, self.duals)
+        # An extra that need not be whole is counted in steps too small to matter.
+        step, matrix = np.ones(len(self.cost)), self.matrix
+        if not self.whole.all() and matrix.nnz:
+            largest = abs(matrix).max(axis=0).toarray().ravel()
+            step[~self.whole] = 1e-3 / np.maximum(largest[~self.whole], 1e-3)
+            matrix = matrix @ diags_array(step)
+        upper, point = np.floor(self.upper / step + 1e-9), relaxed.amounts / step
+        program = (
+            self.cost * step,
+            matrix,
+            self.limit,
+            upper,
+            np.minimum(point, upper),
+            self.duals,
+        )
         strict = np.where(self.matrix @ relaxed.amounts > self.limit + 1e-6, self.penalty, np.inf)
         found = make_whole(*program, self.penalty)
         if found is None or (strict == self.penalty).all():
-            return found
+            return None if found is None else found * step
         tidy = make_whole(*program, strict)
-        if tidy is None or self._fined(tidy) > self._fined(found) + 1e-3 * relaxed.value:
-            return found
-        return tidy
+        allowed = self._fined(found * step) + 1e-3 * abs(relaxed.value)
+        return step * (found if tidy is None or self._fined(tidy * step) > allowed else tidy)
 
     def _fined(self, amounts: np.ndarray) -> float:
         """What the changes and the soft rows that they break add to the cost."""
@@ -132,6 +164,7 @@ class Choices:
         regret = abs(self.cost + self.matrix.T @ self.duals)
         regret[abs(centre - relaxed.amounts) > 1e-6] = -1
         held = np.argsort(regret, kind="stable")[max(width, (regret < 0).sum()) :]
+        held = held[self.whole[held]]
         program.lower[held] = program.upper[held] = centre[held]
         if start is not None:
             over = (self.matrix @ start - self.limit)[np.isfinite(self.penalty)]
@@ -139,4 +172,6 @@ class Choices:
         result = session.solve(
             program, start, gap=0, absolute_gap=tolerance / self.money, node_limit=width, threads=1
         )
-        return None if result.values is None else np.rint(result.values[:count])
+        if result.values is None:
+            return None
+        return np.where(self.whole, np.rint(result.values[:count]), result.values[:count])

@@ -8,10 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tree import DECIDED
+from invdsl.methods.lagrangian.tuning import TUNING
 
 Stop = Callable[[], bool]
-_WINDOW = 3  # periods
 
 
 def dive(
@@ -31,21 +30,21 @@ def dive(
         for _ in range(4):
             child.advance(3, 10, 0.5)
             if (
-                child.cramped.mean() < 0.01
+                child.outgrown.mean() < 0.01
                 and not (child.pressed & ~child.watched).any()
                 and child.missed < 0.1 * root.order_scale
             ):
                 break
         return child.bound(), child
 
-    while not stop() and len(undecided := np.flatnonzero(node.doubt() > 2 * DECIDED)):
+    while not stop() and len(undecided := np.flatnonzero(node.doubt() > 2 * TUNING.decided)):
         likely = node.opened[undecided] + min(0.05 * noise, 0.2) * rng.standard_normal(
             len(undecided)
         )
         chosen = undecided[np.argsort(-likely, kind="stable")][
             : min(most, math.ceil(pace * len(undecided)))
         ]
-        # Orders at about one half tend to be each other's rivals, so few are opened at once.
+        # Orders at about one half tend to be substitutes, so few are opened at once.
         chosen = chosen[(node.opened[chosen] > 0.55) | (np.arange(len(chosen)) <= len(chosen) // 8)]
         found, child = step(chosen, 1)
         if found - bound > root.order_scale * (0.5 + 0.1 * len(chosen)):
@@ -69,21 +68,23 @@ def redo_window(
 ) -> np.ndarray:
     """Dive among the orders of a few periods in a row, and keep the rest."""
     net = root.network
-    since = net.order_period - rng.integers(-1, max(net.demand.shape[1] - 1, 0))
-    free = (since >= 0) & (since < _WINDOW) & (root.lower < root.upper)
-    return _between(root, is_open & ~free, is_open | free & (root.opened > 2 * DECIDED), stop, rng)
+    since = net.order_period - rng.integers(-1, net.order_period.max(initial=0))
+    free = (since >= 0) & (since < TUNING.window) & (root.lower < root.upper)
+    return _between(
+        root, is_open & ~free, is_open | free & (root.opened > 2 * TUNING.decided), stop, rng
+    )
 
 
 def rescued(root: Dual, is_open: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """Orders that allow no plan, with the flips that the fines on their broken rows call for.
 
-    Flips in one warehouse and period tend to be rivals, so only the best of them is made.
+    Flips in one warehouse and period tend to be substitutes, so only the best of them is made.
     """
     net, gains = root.network, root.gains_at(prices, is_open)
     saving = np.where(is_open, gains, -gains) * (root.lower < root.upper)
     flips = np.flatnonzero(saving > 3 * root.order_scale)
     flips = flips[np.argsort(-saving[flips], kind="stable")]
-    slots = net.warehouse[flips] * net.demand.shape[1] + net.order_period[flips]
+    slots = net.warehouse[flips] * (net.order_period.max() + 1) + net.order_period[flips]
     changed = is_open.copy()
     changed[flips[np.unique(slots, return_index=True)[1]]] ^= True
     lost = (root.cheapest(changed)[0] < 0) & (net.demand > 0)

@@ -1,4 +1,14 @@
-"""The multipliers of a network, and the bound that they prove."""
+"""The multipliers of a network, and the bound that they prove.
+
+With a worth w for each demand D, prices λ ≥ 0 on the side rows A·v ≤ a, and c̄ = c + Aᵀλ:
+
+    L(w, λ) = constant + Σ D·w - λ·a + Σ_orders min over b of gain·b + Σ_extras min over y of c̄·y
+    gain    = c̄ of the order + Σ_its arcs D·min(0, c̄ of the line - w) + Σ_its lines U·min(0, c̄)
+
+U is a line's surplus cap. This is the dual of the facility-location form of lot sizing (Krarup
+and Bilde), with the demand rows relaxed as Erlenkotter does. In the code w is `worth`, λ is
+`prices`, c̄ is `priced`, and the estimates of b and y are `opened` and `extra`.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +17,11 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian import ascent
-from invdsl.methods.lagrangian.network import Network, Part
-
-_ROW_NORM = 0.5  # shrinks each side row's norm, so that its price moves faster
-_ARC_WIDTH = 0.2  # of an arc's smoothing, in arc scales; an order's is one order scale
-_MISSED = 0.02  # arc scales that arcs left out may cost the bound before they are chosen afresh
-_LEASH = 2e-6  # of the fine: the first step of a price on a leash
+from invdsl.methods.lagrangian.network import BANNED, Network, Part
+from invdsl.methods.lagrangian.tuning import TUNING
 
 
 class Dual:
@@ -28,12 +35,14 @@ class Dual:
         self.lower, self.upper = network.lower.copy(), network.upper.copy()
         self.prices, self.priced = np.zeros(len(network.limit)), network.cost
         self.opened = self.lower.copy()
+        self.extra_lower, self.extra = np.zeros((2, network.extras))
+        self.extra_upper = network.extra_upper.copy()
         self.keys, self.shares = np.zeros(0, np.int64), np.zeros(0)
-        self.watched = self.pressed = np.zeros(len(network.limit), bool)
+        self.watched = self.pressed = np.diff(network.extra_side.indptr) > 0
         self.arcs: ascent.Arcs | None = None
 
         # Money scales: what an order costs, and its share for each demand that it might serve.
-        fixed = np.maximum(network.cost[network.lines :], 0)
+        fixed = np.maximum(network.cost[network.order_columns], 0)
         chosen, best = self.cheapest(self.upper > 0)
         served = (demand > 0) & (chosen >= 0)
         spend = abs(demand[served] * best[served]).sum()
@@ -47,9 +56,10 @@ class Dual:
         self.worth = np.where(served, best + self.arc_scale / np.maximum(demand, 1e-9), 0)
         # No unit is worth this much. Holding prices below it keeps the sums accurate.
         self.fine = 1e3 * (abs(network.cost[: network.lines]).max(initial=0) + self.order_scale)
-        self.ceiling = np.minimum(network.penalty, self.fine / network.units)
-        self.width, self.cramped, self.missed = 1.0, served, 0.0
-        self.leashed = self.straining = False
+        self.ceiling = np.minimum(_price_caps(network), self.fine / network.units)
+        self.turnover = float(abs(self.worth * demand).sum())
+        self.width, self.outgrown, self.missed = 1.0, served, 0.0
+        self.boxed = self.at_box = False
         self._measure()
 
     def cheapest(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,11 +103,16 @@ class Dual:
 
     def bound(self) -> float:
         """A lower bound on the cost of any plan whose orders lie between `lower` and `upper`."""
-        net, gains = self.network, self.gains
-        orders = np.minimum(gains * self.lower, gains * self.upper).sum()
-        worth, charges = net.demand * self.worth, self.prices * net.limit
-        rounding = 1e-14 * (abs(worth).sum() + abs(charges).sum() + abs(orders))
-        return float(net.constant + worth.sum() - charges.sum() + orders - rounding)
+        net = self.network
+        return self.value(net.demand * self.worth, self.gains, self.priced[net.extra_columns])
+
+    def value(self, worth: np.ndarray, gains: np.ndarray, extras: np.ndarray) -> float:
+        """L, given each demand's whole worth, each order's gain and each extra's priced cost."""
+        net, charges = self.network, self.prices * self.network.limit
+        best = (gains * np.where(gains < 0, self.upper, self.lower))[self.upper > 0].sum()
+        best += extras @ np.where(extras < 0, self.extra_upper, self.extra_lower)
+        rounding = 1e-14 * (abs(worth).sum() + abs(charges).sum() + abs(best))
+        return float(net.constant + worth.sum() - charges.sum() + best - rounding)
 
     def refresh(self, margin: float) -> None:
         """Choose the arcs within `margin` arc scales of paying, and the rows that may bind."""
@@ -109,9 +124,9 @@ class Dual:
         step = margin * self.arc_scale / np.maximum(net.demand, 1e-9)
         best = np.where(net.demand > 0, best, 0)
         reach = (
-            np.maximum(self.worth, best) + step + self.cramped * np.maximum(self.worth - best, 0)
+            np.maximum(self.worth, best) + step + self.outgrown * np.maximum(self.worth - best, 0)
         )
-        self.cramped = np.zeros(net.demand.shape, bool)
+        self.outgrown = np.zeros(net.demand.shape, bool)
         anchor = np.where(cost <= reach, likely, anchor)
         keys = self.near(reach, usable)
         if (certain := net.lower > 0).any():
@@ -121,7 +136,7 @@ class Dual:
             lines = lines[net.demand[net.item[lines], net.period[lines]] > 0]
             nearest = self.near(np.nan_to_num(buying, posinf=0) + step, usable & ~certain)
             keys = _union(keys, nearest, self.key(lines, net.period[lines]))
-        if self.missed > _MISSED * self.arc_scale:
+        if self.missed > TUNING.missed * self.arc_scale:
             # Dropping arcs that are in use could now go round in circles.
             keys = _union(keys, self.keys[self.shares > 0])
         shares = np.zeros(len(keys))
@@ -135,23 +150,22 @@ class Dual:
         number = np.full(net.demand.size, len(wanted), np.uint32)
         number[wanted] = np.arange(len(wanted))
         extra, cell = period == periods, net.item[line] * periods + np.minimum(period, periods - 1)
-        size = np.where(extra, net.surplus[line], net.demand.ravel()[cell])
+        size = np.where(extra, net.surplus[line].clip(max=1e9), net.demand.ravel()[cell])
 
-        self.columns = np.concatenate([lines, net.lines + np.arange(net.orders)])
+        self.columns = np.concatenate([lines, net.lines + np.arange(net.orders + net.extras)])
         self.watched = self.watched | self.pressed | (self.prices > 0)
         self.rows = np.flatnonzero(self.watched)
         side = net.side[self.rows][:, self.columns]
         weight = np.bincount(local[~extra], size[~extra] ** 2, len(lines))
-        self.norms = (
-            np.sqrt(side.power(2) @ np.concatenate([weight, np.ones(net.orders)])) * _ROW_NORM
-        )
-        self.norms[self.norms == 0] = 1
+        self.norms, width = self._scales(side, weight)
         self.keys, self.shares, self.wanted = keys, shares, wanted
         ceiling = self.ceiling
-        if self.leashed:
-            ceiling = np.minimum(ceiling, 2 * self.prices + _LEASH * self.fine / net.units)
+        if self.boxed:
+            ceiling = np.minimum(ceiling, 2 * self.prices + TUNING.box * self.fine / net.units)
         self.arcs = ascent.Arcs(
-            first=np.searchsorted(line, net.first).astype(np.uint32),
+            first=np.pad(np.searchsorted(line, net.first), (0, net.extras), "edge").astype(
+                np.uint32
+            ),
             line=local,
             demand=np.where(extra, np.uint32(len(wanted)), number[cell]),
             size=size,
@@ -159,6 +173,7 @@ class Dual:
             need=net.demand.ravel()[wanted],
             roof=(net.demand * (reach - self.priced[anchor])).ravel()[wanted],
             cost=net.cost[self.columns],
+            width=width,
             starts=side.indptr.astype(np.uint32),
             columns=side.indices.astype(np.uint32),
             factors=side.data / np.repeat(self.norms, np.diff(side.indptr)),
@@ -166,40 +181,95 @@ class Dual:
             ceiling=ceiling[self.rows] * self.norms,
         )
 
+    def _scales(self, side: csr_array, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's norm, and the width of each order's and extra's smoothing, in an arc's.
+
+        They give all multipliers about the same curvature, whatever unit an extra is counted in.
+        """
+        net, squares = self.network, side.power(2)
+        wide = self.order_scale / (TUNING.arc_width * self.arc_scale)
+        none = np.zeros(net.orders + net.extras)
+        norms = squares @ np.concatenate([weight, np.ones(net.orders), np.zeros(net.extras)])
+        norms *= TUNING.row_norm**2
+        width = np.full(len(none), wide)
+        if net.extras:
+            on_extras = squares[:, len(weight) + net.orders :]
+            lineless = (squares @ np.append(weight, none) == 0) & (np.diff(on_extras.indptr) > 0)
+            norms[lineless] /= wide * TUNING.row_norm**2
+            needed = np.divide(1, norms, np.zeros(len(norms)), where=norms > 0) @ on_extras
+            width[net.orders :] = np.where(
+                needed > 0, needed, wide / net.extra_upper.clip(1, 1e3) ** 2
+            )
+            norms += on_extras @ (1 / width[net.orders :])
+        return np.sqrt(np.where(norms > 0, norms, 1)), width
+
     def climb(self, rounds: int, steps: int) -> None:
         """Improve the multipliers on the chosen arcs and rows.
 
         Prices run away if those arcs allow no plan. That climb is undone, and from then on a
-        price may at most double between two choices of arcs.
+        price may at most double between two choices of arcs: the boxstep method.
         """
         former, bound = self.copy(), self.bound()
         self._climb(rounds, steps)
-        if not self.leashed and self.bound() < bound - 0.05 * abs(bound):
-            vars(self).update(vars(former), arcs=None, leashed=True)
+        if not self.boxed and self.bound() < bound - 0.05 * max(abs(bound), self.turnover):
+            self._adopt(former)
+            self.opened, self.shares, self.extra = former.opened, former.shares, former.extra
+            self.outgrown, self.pressed, self.missed = former.outgrown, former.pressed, 0.0
+            self.boxed = True
+
+    def _adopt(self, other: Dual) -> None:
+        """Take over its multipliers, for which arcs have yet to be chosen."""
+        self.prices, self.priced, self.worth = other.prices, other.priced, other.worth
+        self.gains, self.arcs = other.gains, None
 
     def _climb(self, rounds: int, steps: int) -> None:
         net, arcs = self.network, self.arcs
         assert arcs is not None
         margin = self.worth.ravel()[self.wanted] - self.priced[self.columns[arcs.anchor]]
         at = np.concatenate([arcs.need * margin, self.prices[self.rows] * self.norms, [0.0]])
-        widths = self.width * np.array([_ARC_WIDTH * self.arc_scale, self.order_scale])
-        worth, units, seen = ascent.climb(
-            arcs, at, self.shares, self.opened, self.lower, self.upper, widths, rounds, steps
+        estimate = np.append(self.opened, self.extra)
+        lower, upper = (
+            np.append(self.lower, self.extra_lower),
+            np.append(self.upper, self.extra_upper),
         )
+        width = self.width * TUNING.arc_width * self.arc_scale
+        worth, units, seen = ascent.climb(
+            arcs, at, self.shares, estimate, lower, upper, width, rounds, steps
+        )
+        self.opened, self.extra = estimate[: net.orders], estimate[net.orders :]
         self.prices, self.worth = np.zeros(len(net.limit)), np.zeros(net.demand.shape)
         self.prices[self.rows] = np.minimum(
             at[len(self.wanted) : -1] / self.norms, net.penalty[self.rows]
         )
-        self.straining = self.leashed and bool((at[len(self.wanted) : -1] >= arcs.ceiling).any())
+        self.at_box = self.boxed and bool((at[len(self.wanted) : -1] >= arcs.ceiling).any())
         self.worth.ravel()[self.wanted] = worth[:-1] / arcs.need
-        self.cramped = np.zeros(net.demand.shape, bool)
-        self.cramped.ravel()[self.wanted] = at[: len(self.wanted)] > arcs.roof
-        self.priced = net.priced(self.prices)
+        self.outgrown = np.zeros(net.demand.shape, bool)
+        self.outgrown.ravel()[self.wanted] = at[: len(self.wanted)] > arcs.roof
+        self._reprice()
         point = np.zeros(len(net.cost))
         point[self.columns] = units
         self.pressed = net.side @ point > net.limit + 1e-9
         self._measure()
-        self.missed = seen - np.minimum(self.gains * self.lower, self.gains * self.upper).sum()
+        both = np.array([seen[: net.orders], self.gains])[:, self.upper > 0]
+        taken = np.where(both < 0, 1, self.lower[self.upper > 0])
+        self.missed = float(np.subtract(*(both * taken).sum(1)))
+
+    def _reprice(self) -> None:
+        """Find `priced`, after lowering any prices that would make an unbounded extra pay."""
+        net = self.network
+        self.priced = net.priced(self.prices)
+        for _ in range(3):
+            priced = self.priced[net.extra_columns]
+            paying = np.flatnonzero((priced < 0) & np.isinf(self.extra_upper))
+            if not len(paying):
+                return
+            eased = net.extra_side[:, paying].minimum(0)
+            share = 1 - (1 + 1e-9) * priced[paying] / np.minimum(self.prices @ eased, -1e-300)
+            rows, extras = eased.nonzero()
+            factor = np.ones(len(net.limit))
+            np.minimum.at(factor, rows, share[extras].clip(0))
+            self.prices = self.prices * factor
+            self.priced = net.priced(self.prices)
 
     def stretch(self) -> None:
         """Move the prices of all limits together while that pays, which steps do only slowly.
@@ -222,7 +292,7 @@ class Dual:
                 twin._measure()
                 if twin.bound() <= self.bound() + self.order_scale:
                     break
-                vars(self).update(vars(twin), arcs=None)
+                self._adopt(twin)
 
     def advance(self, rounds: int, steps: int, margin: float = 1) -> None:
         """Climb, after choosing arcs and rows afresh if the last choice no longer serves."""
@@ -235,9 +305,9 @@ class Dual:
         """Whether the multipliers have outgrown the arcs and rows that were chosen for them."""
         return (
             self.arcs is None
-            or self.straining
-            or self.missed > _MISSED * self.arc_scale
-            or bool(self.cramped.any() or (self.pressed & ~self.watched).any())
+            or self.at_box
+            or self.missed > TUNING.missed * self.arc_scale
+            or bool(self.outgrown.any() or (self.pressed & ~self.watched).any())
         )
 
     def doubt(self) -> np.ndarray:
@@ -247,6 +317,26 @@ class Dual:
     def fix(self, orders: np.ndarray | int, side: np.ndarray | int) -> None:
         self.lower[orders] = self.upper[orders] = self.opened[orders] = side
 
+    def fix_extras(self, extras: np.ndarray, values: np.ndarray) -> None:
+        self.extra = self.extra.copy()
+        self.extra_lower[extras] = self.extra_upper[extras] = self.extra[extras] = values
+
+    def ban(self, lines: np.ndarray) -> None:
+        """Do without these lines, and without the orders that have no others."""
+        self.network = net = self.network.without(lines)
+        left = np.bincount(net.order, net.cost[: net.lines] < BANNED, net.orders)
+        self.fix((left == 0) & (self.lower == 0), 0)
+        self.priced, self.arcs = net.priced(self.prices), None
+        self._measure()
+
+    def moved(self, network: Network, keys: np.ndarray, shares: np.ndarray) -> Dual:
+        """These multipliers on a network with other lines, with the shares of these arcs."""
+        twin, ranked = self.copy(), np.argsort(keys)
+        twin.network, twin.keys, twin.shares = network, keys[ranked], shares[ranked]
+        twin.priced, twin.arcs = network.priced(self.prices), None
+        twin._measure()
+        return twin
+
     def refutes(self) -> bool:
         """Whether the prices prove that no plan keeps the hard rows, whatever it may cost."""
         net = self.network
@@ -254,7 +344,7 @@ class Dual:
         if not (prices > 0.01 * self.ceiling).any():
             return False
         twin = copy.copy(self)
-        twin.network = replace(net, cost=np.zeros(len(net.cost)), constant=0.0)
+        twin.network = replace(net, cost=BANNED * (net.cost == BANNED), constant=0.0)
         twin.prices, twin.priced = prices, twin.network.priced(prices)
         cheapest = np.where(net.demand > 0, twin.cheapest(self.upper > 0)[1], 0)
         for worth in (cheapest, self.worth):
@@ -294,7 +384,7 @@ class Dual:
     def copy(self) -> Dual:
         """Multipliers that can move on without changing these."""
         twin = copy.copy(self)
-        for name in ("lower", "upper", "opened", "shares"):
+        for name in ("lower", "upper", "opened", "shares", "extra_lower", "extra_upper"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -318,17 +408,30 @@ class Dual:
             *np.searchsorted(self.keys, [part.lines.start * stride, part.lines.stop * stride])
         )
         twin.network, twin.arcs = network, None
-        twin.lower, twin.upper = network.lower.copy(), network.upper.copy()
-        twin.cramped, twin.ceiling = self.cramped[part.items], self.ceiling[part.rows]
+        twin.lower, twin.upper = self.lower[part.orders].copy(), self.upper[part.orders].copy()
+        twin.extra_lower, twin.extra_upper, twin.extra = (
+            values[part.extras] for values in (self.extra_lower, self.extra_upper, self.extra)
+        )
+        twin.outgrown, twin.ceiling = self.outgrown[part.items], self.ceiling[part.rows]
         twin.worth, twin.opened = self.worth[part.items], self.opened[part.orders].copy()
         twin.prices, twin.priced = self.prices[part.rows], self.priced[network.column]
         twin.keys, twin.shares = (
             self.keys[arcs] - part.lines.start * stride,
             self.shares[arcs].copy(),
         )
-        twin.gains = self.gains[part.orders]
+        twin.gains, twin.turnover = self.gains[part.orders], 0.0
         twin.watched, twin.pressed = self.watched[part.rows], self.pressed[part.rows]
         return twin
+
+
+def _price_caps(net: Network) -> np.ndarray:
+    """No row is worth more than its penalty, or than an unbounded extra that eases it alone."""
+    caps, entries = net.penalty.copy(), net.extra_side.tocoo()
+    alone = (np.bincount(entries.col, minlength=net.extras) == 1) & np.isinf(net.extra_upper)
+    eases = alone[entries.col] & (entries.data < 0)
+    cost = net.cost[net.extra_columns][entries.col[eases]].clip(0)
+    np.minimum.at(caps, entries.row[eases], (1 - 1e-12) * cost / -entries.data[eases])
+    return caps
 
 
 def _union(*runs: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.diving import dive
 from invdsl.methods.lagrangian.driver import Driver
-from invdsl.methods.lagrangian.lots import Lots, search_orders
+from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.lots import Lots, arranged, search_orders
+from invdsl.methods.lagrangian.tuning import TUNING
 
-_SOLVABLE = 3000  # lines, below which the solver does well with lots
-_HEAT = 0.1  # of the local search with lots, in order scales
-_LOT_STEPS = 20  # of mirror ascent in the first round
+log = logging.getLogger(__name__)
 
 
 class LotDriver(Driver):
@@ -21,16 +22,17 @@ class LotDriver(Driver):
 
     @cached_property
     def lots(self) -> Lots:
-        return Lots(self.root, self.session)
+        return Lots(self.root, self.relaxation.master, self.session)
 
-    def allocate(self, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
-        return self.lots.allocate(is_open, self.stop)
+    def allocate(self, node: Dual, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
+        return self.lots.allocate(node, is_open, self.stop)
 
     def improve(self, done: int) -> bool:
         self.search.begin("bound")
-        for _ in range(_LOT_STEPS * 2 ** min(done, 5)):
+        for _ in range(TUNING.lot_steps * 2 ** min(done, 5) * self.lots.chain):
             if not self.stop():
-                self.search.proved(self.lots.climb())
+                self.proved(bound := self.lots.climb())
+                log.debug("the split by item: %.2f", bound)
         self.search.begin("plan")
         start = self.best if self.best is not None else self.first_guess()
         self.consider(start)
@@ -38,15 +40,15 @@ class LotDriver(Driver):
             return False
         duals, _ = self.warehouses(self.lots.prices)
         seeds = self.rng.integers(1, 2**31, len(duals))
-        heats = np.linspace(_HEAT * min(done, 1), 0, 2 * 2 ** min(done, 3))
+        heats = np.linspace(TUNING.lot_heat * min(done, 1), 0, 2 * 2 ** min(done, 3))
 
         def work(k: int) -> np.ndarray:
-            part, rng = self.reading.parts[k], np.random.default_rng(seeds[k])
-            is_open = start[part.orders]
+            part, rng = self.relaxation.parts[0][k], np.random.default_rng(seeds[k])
+            is_open, items = start[part.orders], arranged(duals[k].network, self.relaxation.master)
             for heat in heats:
                 if not self.stop():
                     is_open = search_orders(
-                        duals[k], self.lots.prices[part.rows], is_open, heat, rng
+                        duals[k], items, self.lots.prices[part.rows], is_open, heat, rng
                     )
             return is_open
 
@@ -54,12 +56,12 @@ class LotDriver(Driver):
         self.consider(found)
         if self.best is None:
             self.consider(dive(self.root, self.stop, self.rng, noise=done))
-        return done < (1 if self.network.lines < _SOLVABLE or self.best is None else 12)
+        return done < (1 if self.small or self.best is None else 12)
 
     def first_guess(self) -> np.ndarray:
         """The orders that the multipliers favour, and any more that some demand needs."""
         net, likely = self.network, self.lots.opened
-        is_open = np.clip(likely > 0.5, net.lower, net.upper) > 0
+        is_open = np.clip(likely > 0.5, self.root.lower, self.root.upper) > 0
         unserved = (self.root.cheapest(is_open)[0] < 0) & (net.demand > 0)
-        is_open[net.order[self.root.cheapest(net.upper > 0)[0][unserved]]] = True
+        is_open[net.order[self.root.cheapest(self.root.upper > 0)[0][unserved]]] = True
         return is_open

@@ -4,29 +4,15 @@ Given a price and a set-up cost for each line, an item's best plan is a small dy
 the units bought so far.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from invdsl.methods.lagrangian.compiled import Array, kernel
-
-STATES = 1500  # units of one item, beyond which lots are small beside the demand and only rounded
-
-
-class Items(NamedTuple):
-    """Each item's lines in order of period, and the lines' own facts."""
-
-    starts: np.ndarray
-    lines: np.ndarray
-    due: np.ndarray  # units needed by the end of each period, from period 0
-    period: np.ndarray  # by line, as are the rest
-    order: np.ndarray
-    pack: np.ndarray
-    smallest: np.ndarray  # the least that can be bought, in whole packs
+from invdsl.methods.lagrangian.lot_paths import Items, plan_paths
+from invdsl.methods.lagrangian.network import BANNED
 
 
 @kernel
-def _plan(
+def _plan_chain(
     items: Items,
     k: int,
     price: Array,
@@ -40,14 +26,14 @@ def _plan(
     count, total = 0, items.due[k, -1]
     for line in items.lines[items.starts[k] : items.starts[k + 1]]:
         x[line] = 0.0
-        if is_open[items.order[line]]:
+        if is_open[items.order[line]] and price[line] < 0.1 * BANNED:
             used[count] = line
             count += 1
     if total == 0:
         return 0.0
     if count == 0 or items.due[k, items.period[used[0]]] > 0:
         return np.inf
-    if total >= STATES:
+    if not items.states[k]:
         return _rounded(items, k, price, setup, used[:count], x)
     # table[m, c]: the least cost of having c units or more, with the first m lines.
     table[0, : total + 1], table[0, 0], extra = np.inf, 0.0, table[-1]
@@ -114,11 +100,27 @@ def _rounded(items: Items, k: int, price: Array, setup: Array, used: Array, x: A
 
 
 @kernel
+def _plan(
+    items: Items,
+    k: int,
+    price: Array,
+    setup: Array,
+    is_open: Array,
+    table: Array,
+    used: Array,
+    x: Array,
+) -> float:
+    if not len(items.lot):
+        return _plan_chain(items, k, price, setup, is_open, table, used, x)
+    return plan_paths(items, k, price, setup, is_open, table, x)
+
+
+@kernel
 def _scratch(items: Items) -> tuple[Array, Array]:
     most = 0
     for k in range(len(items.due)):
         most = max(most, items.starts[k + 1] - items.starts[k])
-    return np.empty((most + 2, STATES)), np.empty(most, np.int64)
+    return np.empty((most + 3, items.states.max())), np.empty(most, np.int64)
 
 
 @kernel
@@ -132,7 +134,7 @@ def plan_items(
     x: Array,
     costs: Array,
 ) -> None:
-    """Plan the items first..last, into x and costs. Prices must not be negative."""
+    """Plan the items first..last, into x and costs. In a chain, no price may be negative."""
     table, used = _scratch(items)
     for k in range(first, last):
         costs[k] = _plan(items, k, price, setup, is_open, table, used, x)
@@ -149,6 +151,7 @@ def improve(
     item: Array,
     first: Array,
     price: Array,
+    setup: Array,
     fixed: Array,
     weight: Array,
     minimum: Array,
@@ -164,7 +167,7 @@ def improve(
     A move is kept if it costs less than its `heat`. Orders below their minimum load are fined.
     """
     table, used = _scratch(items)
-    setup, trial, new_costs = np.zeros(len(price)), x.copy(), costs.copy()
+    trial, new_costs = x.copy(), costs.copy()
     load, shift = np.zeros(len(fixed)), np.zeros(len(fixed))
     seen, changed = np.full(len(costs), -1), np.empty(len(costs), np.int64)
     for line in range(len(x)):

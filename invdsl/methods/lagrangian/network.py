@@ -1,37 +1,50 @@
 """The model in facility-location form: each net demand is served by a line that arrives in time.
 
 Stock is substituted out, so a line's cost includes holding its units to the end of the horizon,
-and every row beyond the core is a `side` row in lines and orders alone.
+and every row beyond the core is a `side` row. The columns are the lines, then the orders, and
+then the `extras`: the side columns, such as a modeler's own variables.
 """
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
+
+BANNED = 1e30  # the cost of a line that may not be used
+
+_BY_LINE = ("period", "surplus", "pack", "least", "setup", "supply", "tier")
 
 
 @dataclass(frozen=True)
 class Network:
-    """Minimise constant + cost·(lines, orders), with side·(lines, orders) ≤ limit.
+    """Minimise constant + cost·columns, with side·columns ≤ limit.
 
     Lines are sorted by order, and orders by warehouse. Exceeding a side row costs `penalty` a
     unit, which is infinite unless the row is soft.
     """
 
     demand: np.ndarray  # by item and period
-    item: np.ndarray  # by line, as are the next four
+    item: np.ndarray  # by line, as are the next seven
     period: np.ndarray
     surplus: np.ndarray  # the most that a best plan buys beyond the demand
     pack: np.ndarray
     least: np.ndarray
+    setup: np.ndarray  # what using the line at all costs
+    supply: np.ndarray  # whether it is stock on hand, which a side row rations
+    tier: np.ndarray  # whether it is the line before it, at another price
     first: np.ndarray  # each order's first line, and the number of lines
-    warehouse: np.ndarray  # by order, as are the next two
+    warehouse: np.ndarray  # by order, as are the next three
+    order_period: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    cost: np.ndarray  # by line, then by order
+    extra_upper: np.ndarray  # by extra, as is the next; each starts from 0
+    extra_whole: np.ndarray
+    cost: np.ndarray  # by column
     column: np.ndarray  # the same, as columns of the whole network
     side: csr_array
     limit: np.ndarray
@@ -47,34 +60,99 @@ class Network:
     def orders(self) -> int:
         return len(self.lower)
 
+    @property
+    def extras(self) -> int:
+        return len(self.extra_upper)
+
+    @property
+    def order_columns(self) -> slice:
+        return slice(self.lines, self.lines + self.orders)
+
+    @property
+    def extra_columns(self) -> slice:
+        return slice(self.lines + self.orders, len(self.cost))
+
     @cached_property
     def order(self) -> np.ndarray:
         """Each line's order."""
         return np.repeat(np.arange(self.orders, dtype=np.int32), np.diff(self.first))
 
     @cached_property
-    def order_period(self) -> np.ndarray:
-        """When each order arrives. One without lines takes its neighbour's period."""
-        return np.append(self.period, 0)[self.first[:-1]]
-
-    @cached_property
     def lots(self) -> bool:
-        """Whether any line comes in packs or has a minimum quantity."""
-        return bool((self.pack != 1).any() or (self.least > 0).any())
+        """Whether any line's cost is other than linear in its units."""
+        return bool((self.pack != 1).any() or (self.least > 0).any() or self.setup.any())
 
     @cached_property
     def units(self) -> np.ndarray:
         """What one typical unit counts for in each side row."""
-        counted = np.arange(len(self.cost)) < self.lines
-        total, count = abs(self.side) @ counted, (self.side != 0) @ counted.astype(float)
-        return np.where(count > 0, total / np.maximum(count, 1), 1.0)
+        side, counted = self.side, self.side.indices < self.lines
+        rows = np.flatnonzero(np.diff(side.indptr))
+        total, count = np.zeros((2, len(self.limit)))
+        if len(rows):
+            total[rows] = np.add.reduceat(abs(side.data) * counted, side.indptr[rows])
+            count[rows] = np.add.reduceat(counted, side.indptr[rows], dtype=np.int64)
+        return np.where(total > 0, total / np.maximum(count, 1), 1.0)
+
+    @cached_property
+    def extra_side(self) -> csr_array:
+        """The extras' entries in the side rows."""
+        if not self.extras:
+            return csr_array((len(self.limit), 0))
+        return self.side[:, self.extra_columns]
 
     def priced(self, prices: np.ndarray) -> np.ndarray:
-        """The cost of each line and order, with side rows charged at these prices."""
+        """The cost of each column, with side rows charged at these prices."""
         if self.side.nnz < 50_000:  # picking out the rows would take longer than the product
             return self.cost + prices @ self.side
         charged = np.flatnonzero(prices)
         return self.cost + self.side[charged].T @ prices[charged]
+
+    def without(self, lines: np.ndarray) -> Network:
+        """The same network with these lines banned."""
+        twin, cost = copy.copy(self), self.cost.copy()
+        cost[: self.lines][lines] = BANNED
+        object.__setattr__(twin, "cost", cost)
+        return twin
+
+    def with_rows(self, rows: csr_array, limit: np.ndarray) -> Network:
+        """The same network with more hard side rows."""
+        return replace(
+            self,
+            side=compact(vstack([self.side, rows], format="csr")),
+            limit=np.append(self.limit, limit),
+            penalty=np.append(self.penalty, np.full(len(limit), np.inf)),
+        )
+
+    def by_line(self, lines: np.ndarray | slice) -> dict[str, Any]:
+        """What is known of these lines, as fields of a network."""
+        return {name: getattr(self, name)[lines] for name in _BY_LINE}
+
+
+def compact(matrix: csr_array) -> csr_array:
+    """The matrix with sorted 32-bit indices, as the kernels are compiled for."""
+    matrix.sort_indices()
+    indices, starts = (a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr))
+    return csr_array((matrix.data, indices, starts), matrix.shape)
+
+
+def surplus_caps(network: Network) -> np.ndarray:
+    """The most of each line that a best plan buys beyond the demand.
+
+    A lot that no demand needs is worth buying only while some row would break without it. If that
+    row has no line on its other side, the row's own level bounds the line.
+    """
+    side, lines = network.side, network.lines
+    surplus = np.where(network.cost[:lines] < 0, np.inf, 0)
+    negative = np.flatnonzero((side.data < 0) & (side.indices < lines))
+    counts = np.diff(np.searchsorted(negative, side.indptr))
+    against = side[np.flatnonzero(counts)].maximum(0)
+    against.eliminate_zeros()
+    most = np.concatenate([np.full(lines, np.inf), network.upper, network.extra_upper])
+    level = against @ most - network.limit[counts > 0]
+    units = np.ceil(np.repeat(level, counts[counts > 0]) / -side.data[negative])
+    np.maximum.at(surplus, side.indices[negative], units)
+    in_lots = (network.pack > 1) | (network.least > 1)
+    return surplus + np.where(in_lots, network.pack + network.least, 0)
 
 
 @dataclass(frozen=True)
@@ -84,34 +162,36 @@ class Part:
     items: slice
     lines: slice
     orders: slice
+    extras: np.ndarray
     rows: np.ndarray
 
     def of(self, network: Network, cost: np.ndarray) -> Network:
         """The warehouse as a network of its own, with these costs (the shared rows priced in)."""
         lines, orders = self.lines, self.orders
-        column = np.r_[lines, network.lines + orders.start : network.lines + orders.stop]
-        rows = network.side[self.rows]
-        shift = np.where(
-            rows.indices < network.lines,
-            lines.start,
-            network.lines + orders.start - (lines.stop - lines.start),
-        )
-        indices = (rows.indices - shift).astype(np.int32)
+        column = np.r_[
+            lines,
+            network.lines + orders.start : network.lines + orders.stop,
+            network.extra_columns.start + self.extras,
+        ]
+        rows, place = network.side[self.rows], np.empty(len(cost), np.int32)
+        place[column] = np.arange(len(column))
         return replace(
             network,
             demand=network.demand[self.items],
             item=network.item[lines] - np.int32(self.items.start),
-            period=network.period[lines],
-            surplus=network.surplus[lines],
-            pack=network.pack[lines],
-            least=network.least[lines],
+            **network.by_line(lines),
             first=network.first[orders.start : orders.stop + 1] - lines.start,
             warehouse=network.warehouse[orders],
+            order_period=network.order_period[orders],
             lower=network.lower[orders],
             upper=network.upper[orders],
+            extra_upper=network.extra_upper[self.extras],
+            extra_whole=network.extra_whole[self.extras],
             cost=cost[column],
             column=column,
-            side=csr_array((rows.data, indices, rows.indptr), (len(self.rows), len(column))),
+            side=csr_array(
+                (rows.data, place[rows.indices], rows.indptr), (len(self.rows), len(column))
+            ),
             limit=network.limit[self.rows],
             penalty=network.penalty[self.rows],
             constant=0.0,
@@ -119,20 +199,31 @@ class Part:
 
 
 def split(network: Network, item_warehouse: np.ndarray) -> tuple[list[Part], np.ndarray]:
-    """The warehouses, and a mask of the rows that they share."""
-    warehouse = network.warehouse
-    owner = np.concatenate([warehouse[network.order], warehouse]).astype(np.int32)
-    side, home = network.side, np.full(len(network.limit), -1)
-    filled = np.flatnonzero(np.diff(side.indptr))
+    """The warehouses, and a mask of the rows that they share.
+
+    An extra goes to the warehouse of one of its rows. Any choice gives valid bounds.
+    """
+    warehouse, side = network.warehouse, network.side
+    names = np.union1d(item_warehouse, warehouse)
+    extra = np.full(network.extras, names[0] if len(names) else 0)
+    owner = np.concatenate([warehouse[network.order], warehouse, extra]).astype(np.int32)
+    home, filled = np.full(len(network.limit), -1), np.flatnonzero(np.diff(side.indptr))
+    if network.extras:
+        rows, extras = network.extra_side.nonzero()
+        leading = side.indices[side.indptr[rows]]
+        known = leading < network.extra_columns.start
+        extra[extras[known]] = owner[leading[known]]
+        owner[network.extra_columns] = extra
     if len(filled):
         owners, starts = owner[side.indices], side.indptr[filled]
         low, high = np.minimum.reduceat(owners, starts), np.maximum.reduceat(owners, starts)
         home[filled] = np.where(low == high, low, -1)
     parts = []
-    for w in np.unique(item_warehouse):
+    for w in names:
         items, orders = (
             slice(*np.searchsorted(a, [w, w + 1])) for a in (item_warehouse, warehouse)
         )
         lines = slice(network.first[orders.start], network.first[orders.stop])
-        parts.append(Part(items, lines, orders, np.flatnonzero(home == w)))
+        own = np.flatnonzero(extra == w)
+        parts.append(Part(items, lines, orders, own, np.flatnonzero(home == w)))
     return parts, home < 0

@@ -10,35 +10,30 @@ import numpy as np
 from invdsl.methods.lagrangian import anneal
 from invdsl.methods.lagrangian.allocate import allocate
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
+from invdsl.methods.lagrangian.concurrent import ConcurrentSolver
 from invdsl.methods.lagrangian.diving import cross, dive, redo_window
 from invdsl.methods.lagrangian.driver import Driver
-from invdsl.methods.lagrangian.nearby import Nearby
-from invdsl.methods.lagrangian.rival import Rival
+from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.neighbourhood import Neighbourhood
 from invdsl.methods.lagrangian.strengthen import strengthen
 from invdsl.methods.lagrangian.tree import Tree
+from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Session
-
-_WORK = 5e5  # arcs times nodes that a tree gets in the first round: about half a second
-_SWEEPS = 250  # moves for each order in one annealing
-_SMALL = 30_000  # arcs, below which a dive over all warehouses costs little
-_TINY = 5000  # arcs, below which the solver races the tree, and threads would only slow that
-_RACE = 3  # the last round that the tree gets in that race
-_NODE = 3000  # what a node costs beyond its arcs
 
 
 class PlainDriver(Driver):
     """Annealing and diving plan; trees by warehouse, and then one for all, bound."""
 
     whole: Tree | None = None
-    nearby: Nearby | None = None
+    neighbourhood: Neighbourhood | None = None
 
     @cached_property
     def forest(self) -> tuple[list[Tree], float]:
         duals, base = self.warehouses(self.root.prices)
         return [Tree(dual, 0.1 * self.tolerance / len(duals)) for dual in duals], base
 
-    def allocate(self, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
-        estimate, fixed = self.root.fixed(is_open)
+    def allocate(self, node: Dual, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
+        estimate, fixed = node.fixed(is_open)
         return allocate(fixed, self.session) if estimate < self.search.objective else None
 
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
@@ -48,26 +43,42 @@ class PlainDriver(Driver):
         (trees, base), effort = self.forest, 2**done
         for turn in range(effort // 2, effort):
             self.vary(trees, turn)
-        small, coupling = len(self.root.keys) < _SMALL and done, self.coupling(trees, base)
+        small, coupling = len(self.root.keys) < TUNING.small and done, self.coupling(trees, base)
         if self.best is None or small or coupling > 0.3 * self.tolerance:
             self.dive_whole(done)
         if small or coupling > 0.3 * min(self.tolerance, self.missing):
             self.redo_whole(min(3 * done, 12))
+        if not self.exact or self.network.extra_whole.any():
+            # Branching on the orders would prove nothing, or too little.
+            return done < (3 if self.best is None else 0 if self.small else 8)
         if len(trees) > 1:
             self.branch(trees, base, effort)
         if len(trees) > 1 and self.best is not None and not all(tree.finished for tree in trees):
             return True
         self.whole = self.whole or Tree(self.root, 0.1 * self.tolerance)
-        tiny = self.whole.arcs < _TINY
-        if tiny and done and not self.rival and self.search.values is not None and not self.stop():
-            program = strengthen(self.reading, self.root, self.hull(), self.search.values)
-            self.rival = Rival(self.search, *program)
+        tiny = self.whole.arcs < TUNING.tiny
+        if (
+            tiny
+            and done
+            and not self.concurrent
+            and self.search.values is not None
+            and not self.stop()
+        ):
+            program = strengthen(
+                self.relaxation.reading, self.root, self.hull(), self.search.values
+            )
+            self.concurrent = ConcurrentSolver(self.search, *program)
         if len(trees) > 1 and not tiny:
-            self.search_nearby(trees, 2 * effort)
+            self.search_neighbourhood(trees, 2 * effort)
         self.branch_whole(self.whole, 2 * effort, None if tiny else self.session)
-        if self.rival and done >= _RACE and not self.whole.finished and not self.stop():
-            if (values := self.rival.wait()) is not None:
-                self.consider(self.reading.orders(values))
+        if (
+            self.concurrent
+            and done >= TUNING.race_rounds
+            and not self.whole.finished
+            and not self.stop()
+        ):
+            if (values := self.concurrent.wait()) is not None:
+                self.consider(self.relaxation.reading.orders(values))
             return False
         return not self.whole.finished and (done < 3 or self.best is not None)
 
@@ -88,9 +99,9 @@ class PlainDriver(Driver):
             if turn % 4 == 2:
                 found = dive(dual, self.stop, rng, noise=turn // 4)
             else:
-                found = anneal.orders(dual, _SWEEPS, int(seeds[k]))
+                found = anneal.orders(dual, TUNING.sweeps, int(seeds[k]))
             if self.best is not None:
-                tree.weigh(self.best[self.reading.parts[k].orders])
+                tree.weigh(self.best[self.relaxation.parts[0][k].orders])
             former = tree.best
             tree.weigh(found)
             if former is not None and not self.stop():
@@ -114,15 +125,17 @@ class PlainDriver(Driver):
             if self.best is not None and not self.stop():
                 self.consider(redo_window(self.root, self.best, self.stop, self.rng))
 
-    def search_nearby(self, trees: list[Tree], effort: int) -> None:
+    def search_neighbourhood(self, trees: list[Tree], effort: int) -> None:
         self.search.begin("plan")
         apart = _joined(trees)
         for _ in range(effort):
             if self.stop() or self.best is None or apart is None:
                 return
-            if self.nearby is None or self.nearby.centre is not self.best:
-                self.nearby = Nearby(self.root, self.best, apart, 0.1 * self.tolerance)
-            found = self.nearby.grow(_nodes(len(self.root.keys)), self.search, self.stop)
+            if self.neighbourhood is None or self.neighbourhood.centre is not self.best:
+                self.neighbourhood = Neighbourhood(
+                    self.root, self.best, apart, 0.1 * self.tolerance
+                )
+            found = self.neighbourhood.grow(_nodes(len(self.root.keys)), self.search, self.stop)
             if found is not None:
                 self.consider(found)
 
@@ -136,12 +149,15 @@ class PlainDriver(Driver):
 
         def work(tree: Tree) -> None:
             tree.cutoff = tree.value + tree.tolerance
-            tree.grow(max(8, int(2 * _WORK / len(active) / (tree.arcs + _NODE))), self.stop)
+            tree.grow(
+                max(8, int(2 * TUNING.work / len(active) / (tree.arcs + TUNING.node_work))),
+                self.stop,
+            )
 
         for _ in range(effort):
             if not self.stop():
                 self.session.map(work, active)
-                self.search.proved(base + sum(tree.bound for tree in trees))
+                self.proved(base + sum(tree.bound for tree in trees))
         self.combine(trees)
 
     def branch_whole(self, tree: Tree, effort: int, threads: Session | None) -> None:
@@ -149,14 +165,14 @@ class PlainDriver(Driver):
         for _ in range(effort):
             tree.cutoff = self.search.objective
             tree.grow(_nodes(tree.arcs), self.stop, threads)
-            self.search.proved(tree.bound)
+            self.proved(tree.bound)
             if tree.best is not None:
                 self.consider(tree.best)
 
 
 def _nodes(arcs: int) -> int:
     """How many nodes of this size make one unit of effort."""
-    return max(4, int(_WORK / (arcs + _NODE)))
+    return max(4, int(TUNING.work / (arcs + TUNING.node_work)))
 
 
 def _joined(trees: list[Tree]) -> np.ndarray | None:

@@ -7,19 +7,24 @@ from __future__ import annotations
 
 import itertools
 
+from invdsl.methods.lagrangian.driver import Driver
+from invdsl.methods.lagrangian.gate_driver import GateDriver
+from invdsl.methods.lagrangian.gates import Gates
 from invdsl.methods.lagrangian.lot_driver import LotDriver
 from invdsl.methods.lagrangian.plain_driver import PlainDriver
 from invdsl.methods.lagrangian.reading import Reading
+from invdsl.methods.lagrangian.relaxation import Relaxation
 from invdsl.methods.lagrangian.strengthen import strengthen
 from invdsl.methods.search import Search
 
 
 def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     """Search until the gap closes, time is up, or that many rounds are done."""
-    driver = (LotDriver if reading.network.lots else PlainDriver)(reading, search)
-    if not driver.climb():
+    relaxation = Relaxation(reading, search)
+    if not relaxation.climb():
         search.infeasible = search.values is None
         return
+    driver = _driver(relaxation)
     search.begin("plan")
     if search.hint is not None:
         driver.consider(reading.orders(search.hint))
@@ -28,12 +33,20 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
             if search.done or done == rounds:
                 return
             more = driver.improve(done)
-            if search.values is None and driver.hopeless:
+            if search.values is None and relaxation.hopeless():
                 search.infeasible = True
             if not more:
                 break
     finally:
-        if driver.rival:
-            driver.rival.dismiss()
+        if driver.concurrent:
+            driver.concurrent.dismiss()
     if not search.done and (rounds is None or search.values is None):
         search.finish(*strengthen(reading, driver.root, driver.hull(), search.values))
+
+
+def _driver(relaxation: Relaxation) -> Driver:
+    kind = LotDriver if relaxation.reading.network.lots else PlainDriver
+    network = relaxation.root.network
+    if network.extra_whole.any() and len((gates := Gates.of(network)).wide):
+        return GateDriver(relaxation, gates, kind)
+    return kind(relaxation)

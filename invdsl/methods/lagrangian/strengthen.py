@@ -24,18 +24,21 @@ def strengthen(
 
     Fixing may cut off any plan that is no cheaper than `best`, except `best` itself.
     """
-    program, net, flows = reading.program, reading.network, reading.flows
+    program, net, flows = reading.program, dual.network, reading.flows
     lower, upper = flows.lower.copy(), flows.upper.copy()
     real = reading.order_number >= 0
     order_column = flows.orders.start + reading.order_number
     lower[order_column[real]], upper[order_column[real]] = orders[0][real], orders[1][real]
+    linear = reading.chain and not net.lots and (reading.step == 1).all()
+    if best is not None and linear:
+        dear = _too_dear(dual, program.objective(best)) & (reading.line_x >= 0)
+        upper[reading.line_x[dear]] = 0
     if best is not None:
-        dear = _too_dear(dual, program.objective(best)) & (reading.line_column < flows.lines.stop)
-        upper[reading.line_column[dear]] = 0
         lower, upper = np.minimum(lower, best), np.maximum(upper, best)
     program = replace(program, lower=lower, upper=upper)
     undecided = real & (lower[order_column] < upper[order_column])
-    if not undecided.any() or not real.all():
+    one_form = (np.diff(reading.line_x) != 0).all() and (reading.step == 1).all()
+    if not (undecided.any() and real.all() and reading.chain and one_form):
         return program, best
 
     periods, width = flows.periods, len(program.cost)
@@ -60,7 +63,7 @@ def strengthen(
         )
         return csr_array((factors, (at, columns)), (count, width + arcs + cells))
 
-    each, x = np.arange(arcs), reading.line_column
+    each, x = np.arange(arcs), reading.line_x
     linking = rows(arcs, (each, z, 1.0), (each, order_column[net.order[line]], -size))
     within = rows(len(split), (rest, z, 1.0), (np.arange(len(split)), x[split], -1.0))
     serving = rows(

@@ -11,17 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Session
-
-DECIDED = 0.01  # an order this close to 0 or 1 is branched on last
-_SLIVER = 1e-4  # of an order: more can be what makes a tight budget fit, so it is branched on
-_WIDTH = 0.2  # of the smoothing in a node, as a share of the root's first
-_SETTLE = 30  # tries that a leaf has to settle its prices
-_LEAF_STEPS = 40  # of L-BFGS in each such try
-_ROUNDS = 3  # of climbing in a new node
-_STEPS = 12  # of L-BFGS between two moves of the centre
-_ROOMY = 500  # nodes that keep their arcs too
-_MEMORY = 8000  # nodes that keep their multipliers; later ones restart from the root's
 
 
 class _Child(NamedTuple):
@@ -39,7 +30,7 @@ class Tree:
     """
 
     def __init__(self, root: Dual, tolerance: float) -> None:
-        root.width = _WIDTH
+        root.width = TUNING.node_width
         self.root, self.tolerance, self.arcs = root, tolerance, len(root.keys)
         self.cutoff = self.value = math.inf
         self.best: np.ndarray | None = None  # the orders of the cheapest plan, which costs `value`
@@ -87,7 +78,9 @@ class Tree:
                 if not self.finished:
                     children += self._branch(*self._pop())
             each = session.map if session and threads > 1 else map
-            results = each(lambda child: self._climb(child.node, child.bound, _ROUNDS), children)
+            results = each(
+                lambda child: self._climb(child.node, child.bound, TUNING.node_rounds), children
+            )
             for child, (found, closed) in zip(children, list(results), strict=True):
                 self._record(child, found, closed)
 
@@ -103,22 +96,28 @@ class Tree:
 
     def _push(self, bound: float, node: Dual) -> None:
         held = len(self._open) * max(1, self.arcs / 5000)
-        kept = node if held < _ROOMY else node.slim() if held < _MEMORY else self.root
+        kept = (
+            node
+            if held < TUNING.roomy_nodes
+            else node.slim()
+            if held < TUNING.kept_nodes
+            else self.root
+        )
         heapq.heappush(self._open, (bound, next(self._count), node.lower > 0, node.upper > 0, kept))
 
     def _branch(self, bound: float, node: Dual) -> list[_Child]:
         """The node's children, which are yet to be bounded. A leaf has none."""
         # A node looks decided long before its prices have settled, so a leaf must earn the name.
-        for _ in range(_SETTLE):
-            if node.doubt().max(initial=0) >= DECIDED or bound >= self.cutoff:
+        for _ in range(TUNING.leaf_tries):
+            if node.doubt().max(initial=0) >= TUNING.decided or bound >= self.cutoff:
                 break
             last, node.width = node.bound(), 1
-            bound = self._solve(node, bound, 2, _LEAF_STEPS)
+            bound = self._solve(node, bound, 2, TUNING.leaf_steps)
             node.width = self.root.width
             if abs(node.bound() - last) < 0.01 * self.tolerance and not node.stale:
                 break
         doubt = node.doubt()
-        if doubt.max(initial=0) < _SLIVER or bound >= self.cutoff:
+        if doubt.max(initial=0) < TUNING.sliver or bound >= self.cutoff:
             self._closed = min(self._closed, bound)
             if bound < self.cutoff:
                 self._leaves.append((bound, node.lower > 0, node.upper > 0))
@@ -128,7 +127,7 @@ class Tree:
         distance = np.array([node.opened, 1 - node.opened])
         typical = self._gains.sum(1) / np.maximum(self._tries.sum(1), 1) + 1e-9 * node.order_scale
         rate = (self._gains + 0.75 * typical[:, None]) / (self._tries + 0.5)
-        unsure = doubt >= min(DECIDED, doubt.max())
+        unsure = doubt >= min(TUNING.decided, doubt.max())
         order = int(np.argmax(np.where(unsure, (rate * distance).prod(0), -1)))
         children = []
         for side in (0, 1):
@@ -148,13 +147,15 @@ class Tree:
         else:
             self._push(found, child.node)
 
-    def _solve(self, node: Dual, bound: float, rounds: int, steps: int = _STEPS) -> float:
+    def _solve(
+        self, node: Dual, bound: float, rounds: int, steps: int = TUNING.node_steps
+    ) -> float:
         bound, closed = self._climb(node, bound, rounds, steps)
         self.nodes, self._closed = self.nodes + 1, min(self._closed, closed)
         return bound
 
     def _climb(
-        self, node: Dual, bound: float, rounds: int, steps: int = _STEPS
+        self, node: Dual, bound: float, rounds: int, steps: int = TUNING.node_steps
     ) -> tuple[float, float]:
         """The node's bound, and the least bound of what was cut off it. The tree is not changed.
 

@@ -1,4 +1,4 @@
-"""The solver as a rival of the tree, on a spare thread.
+"""Concurrent MIP: the solver works beside the tree, on a spare thread.
 
 On a small network whose warehouses share a tight budget, the solver's cuts beat plain branching.
 It is slower on most others, so the two run side by side.
@@ -13,13 +13,12 @@ from functools import partial
 
 import numpy as np
 
+from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Search
 from invdsl_backends import Monitor, Program
 
-_SHARE = 0.9  # of the gap, so that some is left for making the units whole
 
-
-class Rival(Monitor):
+class ConcurrentSolver(Monitor):
     """Solves a program of the search's model, with fractional units, from a start.
 
     The search hears nothing until it asks, so a run repeats whichever of the two is quicker.
@@ -28,10 +27,10 @@ class Rival(Monitor):
     def __init__(self, search: Search, program: Program, start: np.ndarray | None) -> None:
         self.search, session = search, search.session
         self.awaited, self.dismissed = threading.Event(), threading.Event()
-        orders = np.zeros_like(program.integer)
-        orders[search.flows.orders] = True
-        relaxed = replace(program, integer=program.integer & orders)
-        gap, threads = _SHARE * session.options.gap, max(session.options.threads - 1, 1)
+        choices = np.zeros_like(program.integer)
+        choices[search.flows.orders] = True
+        relaxed = replace(program, integer=program.integer & choices)
+        gap, threads = TUNING.solver_gap * session.options.gap, max(session.options.threads - 1, 1)
         self._result = partial(session.solve, relaxed, start, self, gap=gap, threads=threads)
         if session.options.threads > 1:
             pool = ThreadPoolExecutor(1)

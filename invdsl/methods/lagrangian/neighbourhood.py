@@ -1,4 +1,4 @@
-"""Cheaper plans near the best one, from trees that may change only the orders in dispute.
+"""Neighbourhood search, after RINS: trees that may change only the orders in dispute.
 
 A shared budget can make a change in one warehouse pay only together with a change in another,
 which dives miss. These trees see a part of the problem, so their bounds are never used.
@@ -6,20 +6,17 @@ which dives miss. These trees see a part of the problem, so their bounds are nev
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.tree import Tree
+from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Search
 
-_DISSENT = (math.inf, 0.5, 0.3)  # by which the dual's estimate disputes an order, tree by tree
-_NODES = 600  # after which a tree is given up
 
-
-class Nearby:
+class Neighbourhood:
     """Searches ever wider around one set of orders.
 
     An order is in dispute if its warehouse would choose otherwise on its own (`apart`), or if the
@@ -28,13 +25,17 @@ class Nearby:
 
     def __init__(self, root: Dual, centre: np.ndarray, apart: np.ndarray, tolerance: float) -> None:
         self.root, self.centre, self.tolerance = root, centre, tolerance
-        disputed = [(apart != centre) | (abs(root.opened - centre) > far) for far in _DISSENT]
+        disputed = [(apart != centre) | (abs(root.opened - centre) > far) for far in TUNING.dissent]
         self._waiting = list({free.tobytes(): free for free in disputed if free.any()}.values())
         self._tree: Tree | None = None
 
     def grow(self, nodes: int, search: Search, stop: Callable[[], bool]) -> np.ndarray | None:
         """Spend about that many nodes. Gives the best orders that the present tree has found."""
-        if self._tree is None or self._tree.finished or self._tree.nodes >= _NODES:
+        if (
+            self._tree is None
+            or self._tree.finished
+            or self._tree.nodes >= TUNING.neighbourhood_nodes
+        ):
             if not self._waiting:
                 return None
             node, kept = self.root.copy(), ~self._waiting.pop(0)

@@ -1,0 +1,110 @@
+"""The root of the method: a network with its best multipliers, and the way back to the model."""
+
+from __future__ import annotations
+
+import logging
+import math
+from functools import cached_property
+
+import numpy as np
+
+from invdsl.methods.lagrangian.allocate import refuted
+from invdsl.methods.lagrangian.dual import Dual
+from invdsl.methods.lagrangian.gates import with_cuts
+from invdsl.methods.lagrangian.master import Master
+from invdsl.methods.lagrangian.network import Part, split
+from invdsl.methods.lagrangian.reading import Reading
+from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.search import Search
+
+log = logging.getLogger(__name__)
+
+
+class Relaxation:
+    """A chain is its own network. A flow graph gets a restricted master."""
+
+    def __init__(self, reading: Reading, search: Search) -> None:
+        self.reading, self.search, self.session = reading, search, search.session
+        network = with_cuts(reading.network, reading.chain)
+        self.master = None if reading.chain else Master(reading, network)
+        self.root = self.master.start() if self.master else Dual(network)
+        # Whether demand may go unserved, or rows may break at a price.
+        self.elastic = (network.lower > 0).any() or np.isfinite(network.penalty).any()
+        self._hopeless: bool | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether the network's own bounds hold for the model."""
+        return self.master is None or self.master.complete
+
+    @cached_property
+    def parts(self) -> tuple[list[Part], np.ndarray]:
+        """The warehouses, and a mask of the rows that they share."""
+        return split(self.root.network, (self.master or self.reading.flows).item_warehouse)
+
+    @property
+    def tolerance(self) -> float:
+        """The gap that was asked for, in money."""
+        size = abs(self.search.bound) if math.isfinite(self.search.bound) else 0.0
+        return max(self.session.options.gap * size, 1e-4 * self.root.order_scale)
+
+    def stop(self) -> bool:
+        return self.search.done or bool(self._hopeless)
+
+    def hopeless(self) -> bool:
+        """Whether a linear program proves that there is no plan. It is asked only in doubt."""
+        if self._hopeless is None:
+            doubtful = self.exact and not self.elastic and self.search.values is None
+            self._hopeless = doubtful and refuted(self.root, self.session)
+        return self._hopeless
+
+    def climb(self) -> bool:
+        """Find the root's multipliers. False if they prove that there is no plan."""
+        self.search.begin("bound")
+        best, gains, soaring, renewed = -math.inf, [], False, 0
+        if not self.root.servable():
+            return False
+        reserve = 0.4 * self.session.left  # for a plan
+        for done in range(TUNING.root_rounds):
+            root = self.root
+            if done < 4 or root.stale or done % 4 == 0:
+                root.refresh(max(0.4, 1 - 0.2 * done))
+            root.climb(2, 15)
+            if done % 2 and (self.elastic or (done >= 7 and soaring)):
+                root.stretch()
+            root.width = max(0.85 * root.width, 0.2)
+            bound = root.bound()
+            log.debug("root round %d: %.2f on %d arcs", done, bound, len(root.keys))
+            gains.append(max(bound - best, 0))
+            best, size = max(best, bound), max(abs(bound), 0.01 * root.turnover)
+            soaring = max(gains[-2:]) > 1e-4 * size
+            if self.exact:
+                self.search.proved(bound)
+                if root.refutes() or (done >= 12 and soaring and self.hopeless()):
+                    return False
+            enough = max(0.01 * self.session.options.gap * size, 0.01 * root.order_scale)
+            settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough
+            last = settled or self.stop() or self.session.left < reserve
+            last = last or done + 1 == TUNING.root_rounds
+            if self.master and not self.exact and (last or done >= 2 * renewed + 2):
+                self.search.proved(priced := self.master.bound(root))
+                log.debug("all paths: %.2f", priced)
+                if bound - priced > 5 * enough or not renewed:
+                    self.root, renewed, best = self.master.renew(root), done, priced
+                    last = last and not settled
+            if last:
+                break
+        return True
+
+    def offer(self, point: np.ndarray, prices: np.ndarray) -> None:
+        """Give the search a plan of the network, with the prices that its quantities suit."""
+        search, flows, before = self.search, self.search.flows, self.search.objective
+        values = self.reading.values(self.master.point(point) if self.master else point)
+        cost = search.program.objective(values)
+        kept = search.offer(values)
+        log.debug("a plan at %.2f %s", cost, "holds" if kept else "breaks a rule")
+        if not kept and cost < before - self.tolerance and not self.stop():
+            # The network left a rule out, which the other columns may be able to keep.
+            search.complete(slice(0, flows.orders.stop), values, node_limit=50)
+        if search.objective < before:
+            search.row_prices = self.reading.row_prices(prices)
