@@ -37,13 +37,36 @@ def test_neither_methods_bound_exceeds_the_others_plan(variant):
     assert plain.bound <= fast.objective + 1e-6
 
 
-@pytest.mark.parametrize("variant", ["discounts", "transfers", "backorders", "shelf_life"])
-def test_other_rules_get_a_start_and_a_bound_without_the_solvers_search(variant, monkeypatch):
-    instance = varied(synthetic(MEDIUM, "retail", seed=5), variant)
-    plain = checked(instance, method="direct", gap=3e-2)
+@pytest.mark.parametrize(
+    "variants",
+    [
+        *("discounts", "transfers", "backorders", "shelf_life", "discounts packs"),
+        *("trucks", "waived_freight", "few_suppliers", "single_sourcing"),
+        *("backorders packs", "transfers shelf_life", "trucks min_quantities"),
+    ],
+)
+def test_other_rules_get_a_plan_and_a_bound_without_the_solvers_search(variants, monkeypatch):
+    instance = varied(synthetic(Size(20, 2, 4, 4, 34, 44), "retail", seed=5), *variants.split())
+    plain = invdsl.solve(instance.problem(), instance.formulation, method="direct", gap=2e-2)
+    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
+    fast = invdsl.solve(instance.problem(), instance.formulation, method="lagrangian", gap=2e-2)
+    assert (fast.status, fast.method) == ("optimal", "lagrangian")
+    assert fast.bound <= plain.objective + 1e-6
+    assert plain.bound <= fast.objective + 1e-6
+    if not instance.needs_plugin:
+        assert checker.check_plan(instance.tables, instance.settings, fast).faults == []
+
+
+def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch):
+    @invdsl.block
+    def shrinkage(m):
+        m.contribute("withdrawals", 0.01 * m.opening)
+
+    problem, model = synthetic(MEDIUM, "loose", seed=5).problem(), invdsl.STANDARD.add(shrinkage)
+    plain = invdsl.solve(problem, model, method="direct", gap=3e-2)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
     monkeypatch.setattr(dispatch, "_finish_with_help", by_product.assist)
-    helped = checked(instance)
+    helped = invdsl.solve(problem, model)
     assert "It gave a start" in helped.notes[0]
     assert 0.8 * helped.objective < helped.bound <= plain.objective + 1e-6
 

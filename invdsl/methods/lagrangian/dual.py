@@ -30,10 +30,11 @@ class Dual:
     Any multipliers prove a bound, since `bound` goes over all arcs without smoothing.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, prices: np.ndarray | None = None) -> None:
         self.network, demand = network, network.demand
         self.lower, self.upper = network.lower.copy(), network.upper.copy()
-        self.prices, self.priced = np.zeros(len(network.limit)), network.cost
+        self.prices = np.zeros(len(network.limit)) if prices is None else prices
+        self.priced = network.priced(self.prices)
         self.opened = self.lower.copy()
         self.extra_lower, self.extra = np.zeros((2, network.extras))
         self.extra_upper = network.extra_upper.copy()

@@ -33,7 +33,8 @@ class Gates:
         gated = (diags_array(1.0 * (negative.sum(1) == 1)) @ opens).T @ _marks(found > 0)
         orders, member = _marks(gated[:, net.order_columns]), picks(net.order, net.orders)
         lines = _marks(gated[:, : net.lines] + orders @ member.T)
-        spanned = np.diff(_marks(lines @ member).indptr)
+        serving = diags_array(net.demand.any(1)[net.item] * 1.0)
+        spanned = np.diff(_marks(lines @ serving @ member).indptr)
         return cls(lines, orders, np.flatnonzero((spanned > 1) & (net.extra_upper == 1)))
 
 

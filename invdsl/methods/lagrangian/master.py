@@ -76,10 +76,18 @@ class Master:
         return dual.value(self._amount * worth, gains, priced[self._others[base.orders :]])
 
     def start(self) -> Dual:
-        """Multipliers for a first master, with the paths that are cheapest as they are."""
+        """Multipliers for a first master, in which a supply is worth what buying instead costs."""
+        base, prices = self.base, np.zeros(len(self.base.limit))
+        wanted = base.demand > 0
+        first = np.where(wanted.any(1), wanted.argmax(1), base.demand.shape[1])
+        bought = np.flatnonzero((self.reading.line_x >= 0) & (base.period <= first[base.item] + 1))
+        instead = np.full(len(first), np.inf)
+        np.minimum.at(instead, base.item[bought], base.cost[bought].clip(0))
+        instead[np.isinf(instead) | self.reading.graph.layered] = 0
+        prices[self.reading.supply_rows] = instead[base.item[base.supply]]
         none = np.full(len(self._nodes), -np.inf)
-        self._extend(self.base.cost, none, self.base.lower > 0, np.zeros(0, int))
-        return Dual(self.network)
+        self._extend(base.priced(prices), none, base.lower > 0, np.zeros(0, int))
+        return Dual(self.network, prices)
 
     def renew(self, dual: Dual) -> Dual:
         """These multipliers on a master of the paths in use and those that are near to paying."""

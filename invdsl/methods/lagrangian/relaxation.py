@@ -29,7 +29,8 @@ class Relaxation:
         self.master = None if reading.chain else Master(reading, network)
         self.root = self.master.start() if self.master else Dual(network)
         # Whether demand may go unserved, or rows may break at a price.
-        self.elastic = (network.lower > 0).any() or np.isfinite(network.penalty).any()
+        optional = (network.lower[network.order] > 0) & ~network.supply
+        self.elastic = bool(optional.any() or np.isfinite(network.penalty).any())
         self._hopeless: bool | None = None
 
     @property

@@ -179,6 +179,7 @@ class Reading:
         network.period[unbought] = self.line_node[unbought] % flows.periods
         own = np.concatenate([forms.most[forms.line], span[sources], -graph.amount[supplies]])
         self.line_cap = np.minimum(own[lines], by_order(self._caps, np.inf)[order[lines]]) / step
+        self.supply_rows = len(limit) + np.arange(len(supplies))
         if len(supplies):
             held = np.flatnonzero(network.supply)
             network = network.with_rows(picks(held, len(network.cost)), self.line_cap[held])
