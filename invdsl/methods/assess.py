@@ -13,6 +13,7 @@ from invdsl.methods.infeasibility import elastic
 from invdsl.methods.infeasibility.elastic import DEMAND, FILL_RATE, SAFETY
 from invdsl.methods.search import Session
 from invdsl.methods.starts import locate
+from invdsl.model.blocks.expectation import expectation
 from invdsl.model.flows import Flows
 from invdsl.model.formulation import ModelError
 from invdsl.model.matrix import Matrix
@@ -31,6 +32,8 @@ class Assessment:
     costs: dict[str, float]
     tables: dict[str, pd.DataFrame]
     violations: pd.DataFrame  # rule, place, amount, message
+    expected_cost: float | None = None  # of the orders as they are, where service is priced
+    expected_fill_rate: float | None = None
 
 
 def assess(model: Model, orders: pd.DataFrame) -> Assessment:
@@ -60,11 +63,14 @@ def assess(model: Model, orders: pd.DataFrame) -> Assessment:
         found.append(
             ("whole_units", where, x[column] % 1, f"{where}: {x[column]:g} is not a whole number")
         )
+    expected = expectation(model, matrix.by_label(values))
     return Assessment(
         matrix.program.objective(values),
         tables.costs(model, matrix, values),
         tables.tabulate(model, matrix, values),
         pd.DataFrame(found, columns=["rule", "place", "amount", "message"]),
+        None if expected is None else expected.cost,
+        None if expected is None else expected.fill_rate,
     )
 
 

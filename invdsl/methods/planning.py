@@ -23,6 +23,7 @@ from invdsl.methods.widening import Widening, plain_bound
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
+from invdsl.model.switches import all_proven
 from invdsl.plan import tables
 from invdsl.plan.plan import Plan
 from invdsl.plan.solution import filled
@@ -44,11 +45,12 @@ class Planning:
         self.lenient = model.settings.unreachable == "list"
         if self.lenient:
             flows, self.causes = within_reach(model, flows, session)
-        self.widening = Widening(model, flows, session)
+        settled = flows.matrix is self.matrix and all_proven(model)
+        self.widening = Widening(model, flows, session, settled)
 
     def plan(self, method: str, best_effort: bool) -> Plan:
         model, session = self.model, self.session
-        reasons = obstacles(model, self.widening.switches.flows)
+        reasons = obstacles(model, self.widening.search.flows)
         if reasons:
             self.widening.search.infeasible = True
         else:

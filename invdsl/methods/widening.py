@@ -39,11 +39,15 @@ def plain_bound(flows: Flows) -> float:
 class Widening:
     """One model's searches. `search` always holds the best plan, and a bound that is no guess."""
 
-    def __init__(self, model: Model, flows: Flows, session: Session) -> None:
-        self.session, self.switches = session, Switches(model, flows)
-        self.size, self.proven = self.switches.first()
-        self.search = Search(self.switches.fitted(self.size), session)
-        self.method = ""
+    def __init__(self, model: Model, flows: Flows, session: Session, settled: bool) -> None:
+        """`settled` says that the big-Ms in these flows are known to be proven."""
+        self.session, self.method = session, ""
+        self.proven = np.ones(0, bool)
+        if not settled:
+            self.switches = Switches(model, flows)
+            self.size, self.proven = self.switches.first()
+            flows = self.switches.fitted(self.size)
+        self.search = Search(flows, session)
 
     def run(self, method: str, begin: Callable[[Search], None]) -> None:
         """Solve. `begin` gives a search its start, if there is one."""
