@@ -8,9 +8,11 @@ import xarray as xr
 
 from invdsl.data.calendar import Calendar, in_periods
 from invdsl.data.labels import Axes
+from invdsl.data.limits import MAX_ORDER_LINES
 from invdsl.data.prices import price_arrays
-from invdsl.data.schema import DIMS, KEYED, Table
+from invdsl.data.schema import DIMS, TABLES, Table, keyed
 from invdsl.data.settings import Settings
+from invdsl.data.sparse import nonzero, pick
 from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Rows
 
@@ -28,10 +30,10 @@ def dataset(
     calendar = Calendar.of(settings.horizon)
     arrays: Arrays = {}
     given: Arrays = {}
-    for name in KEYED:
+    for name in keyed(schema):
         if name == "prices":
             lead_time = arrays["lead_time"]
-            arrays |= price_arrays(tables, schema[name], lead_time, axes, settings, findings)
+            arrays |= price_arrays(tables, schema, lead_time, axes, settings, findings)
         else:
             _add_keyed(arrays, given, tables.get(name), schema[name], axes, settings)
     stocked = given["stock"][1] | given["demand"][1].any(axis=2)
@@ -43,7 +45,7 @@ def dataset(
     if budget := tables.get("budget"):
         before = next(iter(budget.get("budget", np.inf)[budget["period"] == 0]), np.nan)
     arrays["budget_before"] = ((), np.array(before))
-    _check_gaps(tables, schema, given, stocked, axes, findings)
+    _check_gaps(tables, schema, given, stocked, axes, settings, findings)
 
     coords: dict[str, Any] = dict(axes.index)
     if rows := tables.get("open_orders"):
@@ -55,7 +57,25 @@ def dataset(
     for dims, array in arrays.values():
         if dims and dims[-1] in ("tier", "pack") and dims[-1] not in coords:
             coords[dims[-1]] = np.arange(1, array.shape[-1] + 1)
-    return xr.Dataset(arrays, coords)
+    data = xr.Dataset(arrays, coords)
+    for column in (column for table in schema.values() for column in table.columns):
+        if column.array == f"{column.name}_of":
+            data[column.array].attrs["dimension"] = column.name
+    _check_size(data, findings)
+    return data
+
+
+def _check_size(data: xr.Dataset, findings: Findings) -> None:
+    """Memory and time follow the order lines that can exist."""
+    at = dict(zip(data["offered"].dims, nonzero(data["offered"]), strict=True))
+    stocked = data["stocked"] if "warehouse" in at else data["stocked"].sum("warehouse")
+    lines = int(pick(stocked, at).sum()) * (1 if "period" in at else data.sizes["period"])
+    if lines > MAX_ORDER_LINES:
+        message = (
+            f"the problem is too large: its {len(at['product']):,} offers make {lines:,} possible "
+            f"order lines, over warehouses and periods; the limit is {MAX_ORDER_LINES:,}"
+        )
+        findings.fault(None, None, None, message)
 
 
 def _add_keyed(
@@ -65,7 +85,7 @@ def _add_keyed(
     if rows is None:
         keys = {c.name: np.array([], object) for c in table.columns if c.key and c.required}
         rows = Rows(keys, np.array([], int))
-    dims = tuple(dim for dim in DIMS if dim in rows)
+    dims = tuple(dim for dim in (DIMS if table.name in TABLES else table.keys) if dim in rows)
     inside, at = axes.locate(rows, dims)
     given[table.name] = (dims, np.zeros(axes.shape(dims), bool))
     given[table.name][1][at] = True
@@ -105,9 +125,11 @@ def _check_gaps(
     given: Arrays,
     stocked: np.ndarray,
     axes: Axes,
+    settings: Settings,
     findings: Findings,
 ) -> None:
     """Rows that are not there: a warning where that may surprise, a fault without a default."""
+    holding = "" if settings.model.holding_rate and settings.horizon else " and no holding cost"
     for name, (dims, has_row) in given.items():
         gaps = ~has_row
         if name in ("stock", "demand"):
@@ -117,7 +139,7 @@ def _check_gaps(
         outcome = {
             "suppliers": "the default terms apply to",
             "order_costs": "orders cost nothing for",
-            "stock": "no opening stock and no holding cost for",
+            "stock": f"no opening stock{holding} for",
             "budget": "there is no limit in",
         }.get(name if name in tables else "")
         if not gaps.any() or not (required or outcome):

@@ -7,65 +7,112 @@ import pandas as pd
 
 from invdsl.data.calendar import Calendar
 from invdsl.data.headers import arrange
-from invdsl.data.limits import MAX_FAULTS, MAX_NUMBER
+from invdsl.data.limits import MAX_NUMBER
 from invdsl.data.periods import parse_periods
+from invdsl.data.presets import shop_would
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
-from invdsl.io.cells import Cells, parse_flags, parse_labels, text_of
+from invdsl.data.shop.mending import NEGATIVES
+from invdsl.io.cells import (
+    Cells,
+    blanks,
+    parse_flags,
+    parse_labels,
+    parse_texts,
+    text_of,
+    where_text,
+)
 from invdsl.io.dates import parse_dates
 from invdsl.io.errors import Findings, listed
-from invdsl.io.numbers import parse_numbers, plain_numbers
+from invdsl.io.limits import MAX_FAULTS
+from invdsl.io.numbers import UNKNOWN, Style, parse_numbers, plain_numbers
 from invdsl.io.sheet import Rows, Sheet
 from invdsl.io.spelling import fold
 
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
+_NO_PRICE = {"", "-", "--", "?", "tbd", "tba", "tbc", "poa", "call", "on request", *UNKNOWN}
+_SKIPPABLE = {"product": "no product", "unit_cost": "no price"}
+_LENIENT = ("products", "prices", "stock", "demand", "sales", "open_orders", "discounts", "items")
 
 
 def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) -> Rows | None:
     """The table's rows, without those whose keys are faulty. None if its headers are unusable."""
-    raw = arrange(sheet, table, settings.columns, findings)
+    raw = arrange(sheet, table, settings, findings)
     if raw is None:
         return None
-    raw = _without_total(raw, table)
+    raw = _without_total(raw, table, findings)
+    if settings.input.incomplete_rows == "skip" and table.name in _LENIENT:
+        raw = _complete(raw, table, findings)
     columns, sound = {}, np.ones(len(raw), bool)
     for column in table.columns:
         if column.name not in raw:
             continue
         cells = Cells(raw[column.name])
         values = _parse(cells, column, table, raw, settings)
-        if column.required or column.key:
-            cells.reject(pd.isna(values), _blank_message(column))
+        if column.required or (column.key and not _may_be_blank(column, table, settings)):
+            cells.reject(pd.isna(values), _blank_message(column, table))
         columns[column.name] = cells.spread(values)
-        if cells.messages and column.soft and settings.model.preset == "paper":
-            columns[column.name][cells.faulty()] = None
-        elif cells.messages:
+        if not cells.messages:
+            continue
+        if column.soft and (column.kind == "text" or settings.model.preset == "paper"):
+            rows, first = raw.numbers[cells.faulty()], next(iter(cells.messages.values()))
+            findings.note(table.name, f"ignored {column.name} in row {listed(rows)}: {first}")
+        else:
             _report(cells, column, table, raw, findings)
-            if column.key:
-                sound &= ~cells.faulty()
-            else:
-                columns[column.name][cells.faulty()] = None
+        if column.key:
+            sound &= ~cells.faulty()
+        else:
+            columns[column.name][cells.faulty()] = None
     rows = replace(raw, columns=columns)
     rows = rows if sound.all() else rows.where(sound)
     if "period" in rows and "period" in table.keys:
         rows.columns["period"] = rows["period"].astype(np.int64)
-    return rows if table.adds_up else _without_repeats(rows, table, findings)
+    return rows
 
 
-def _without_total(raw: Rows, table: Table) -> Rows:
+def _complete(raw: Rows, table: Table, findings: Findings) -> Rows:
+    """Skip the rows that lack a product, or a price that they cannot do without."""
+    if "unit_cost" in raw:
+        unpriced = where_text(raw["unit_cost"], lambda text: text.lower() in _NO_PRICE)
+        if unpriced.any():
+            raw = raw.with_columns(
+                unit_cost=np.where(unpriced, "", raw["unit_cost"].astype(object))
+            )
+    for name, reason in _SKIPPABLE.items():
+        needed = name in raw and (name == "product" or table[name].required)
+        if needed and (lacking := blanks(raw[name])).any():
+            out = raw.where(lacking)
+            findings.skip(table.name, reason, out.numbers.tolist(), out.lines())
+            raw = raw.where(~lacking)
+    return raw
+
+
+def _may_be_blank(column: Column, table: Table, settings: Settings) -> bool:
+    """A sale on the web has no location. Whether that matters shows once all sheets are read."""
+    return (
+        settings.input.recognise and column.name == "warehouse" and table.name in ("sales", "items")
+    )
+
+
+def _without_total(raw: Rows, table: Table, findings: Findings) -> Rows:
     """Leave out a last row of totals. A supplier may be called Total, so the word is not enough."""
     keys = [c for c in table.columns if (c.key or c.kind == "date") and c.name in raw]
     texts = {column: text_of(raw[column.name][-1]) for column in keys if len(raw) > 1}
     named = [column for column, text in texts.items() if fold(text) in _TOTALS]
     if not named:
         return raw
-    values = (plain_numbers(raw[c.name]) for c in table.columns if c.name in raw and not c.key)
+    values = (
+        plain_numbers(raw[c.name])
+        for c in table.columns
+        if c.name in raw and not (c.key or c.kind == "text")
+    )
     adds_up = len(raw) > 2 and any(
         v is not None and v[-1] > v[-2] and np.isclose(v[-1], np.nansum(v[:-1])) for v in values
     )
     if not (adds_up or "" in texts.values() or named[0].kind != "label"):
         return raw
-    note = f"ignored row {raw.numbers[-1]}, which holds totals"
-    return replace(raw.where(raw.numbers != raw.numbers[-1]), notes=(*raw.notes, note))
+    findings.note(table.name, f"ignored row {raw.numbers[-1]}, which holds totals")
+    return raw.where(raw.numbers != raw.numbers[-1])
 
 
 def _report(cells: Cells, column: Column, table: Table, raw: Rows, findings: Findings) -> None:
@@ -80,7 +127,9 @@ def _report(cells: Cells, column: Column, table: Table, raw: Rows, findings: Fin
         findings.fault(table.name, raw.numbers[at], header or column.name, message)
 
 
-def _blank_message(column: Column) -> str:
+def _blank_message(column: Column, table: Table) -> str:
+    if column.name in _SKIPPABLE and table.name in _LENIENT:
+        return "is blank" + shop_would("skips such rows")
     if column.required:
         return "is blank"
     return f"is blank; give the {column.name} on every row, or remove the column"
@@ -90,7 +139,7 @@ def _parse(cells: Cells, column: Column, table: Table, raw: Rows, settings: Sett
     if column.kind == "label":
         return parse_labels(cells)
     if column.kind == "text":
-        return np.array([text_of(value) or None for value in cells.values], object)
+        return parse_texts(cells)
     if column.kind == "flag":
         return parse_flags(cells)
     if column.kind == "date":
@@ -103,10 +152,22 @@ def _parse(cells: Cells, column: Column, table: Table, raw: Rows, settings: Sett
         calendar = Calendar.of(settings.horizon)
         values = parse_periods(cells, calendar, settings.input.date_order, column.dates)
     else:
-        numeric = [c.name for c in table.columns if c.kind in ("number", "share") and c.name in raw]
-        values = parse_numbers(cells, column, settings.input.decimal, raw, numeric)
+        numeric = [c for c in table.columns if c.kind in ("number", "share") and c.name in raw]
+        # What a soft column holds must not change how the others are read.
+        others = [c.name for c in numeric if not c.soft or column.soft or settings.input.recognise]
+        style = Style(
+            percent=column.percent,
+            blank=not (column.required or column.key),
+            unknown=column.default == "unknown",
+            currencies=column.name == "unit_cost" and "currency" in raw,
+        )
+        values = parse_numbers(cells, style, settings.input.decimal, raw, others)
     if column.whole:  # a formula's 2.9999999999999996
         values = np.where(np.isclose(values, values.round(), 0, 1e-9), values.round(), values)
+    if NEGATIVES.get(table.name) == column.name and column.minimum == 0:
+        cells.reject(values < 0, "{} is negative" + shop_would("takes it as 0"))
+    if column.name == "pack_size":
+        cells.reject(values <= 0, "{} must be above 0; if there is no pack, leave it blank")
     _check_range(cells, values, column)
     return values
 
@@ -127,30 +188,3 @@ def _check_range(cells: Cells, values: np.ndarray, column: Column) -> None:
     cells.reject((np.abs(values) > MAX_NUMBER) & ~unlimited, "{} is too large")
     if column.whole:
         cells.reject(np.isfinite(values) & (values != np.round(values)), "{} is not a whole number")
-
-
-def _without_repeats(rows: Rows, table: Table, findings: Findings) -> Rows:
-    """Drop the rows that repeat an earlier one, and report those that contradict one."""
-    keys = [key for key in table.keys if key in rows]
-    if table.name == "prices":
-        keys += [name for name in ("min_quantity", "pack_size") if name in rows]
-    group = rows.groups(keys)
-    if not len(rows) or group.max() + 1 == len(rows):
-        return rows
-    first = np.unique(group, return_index=True)[1][group]
-    repeat = first != np.arange(len(rows))
-    conflict = np.zeros(len(rows), bool)
-    for name, values in rows.columns.items():
-        differs = (values != values[first]) & ~(pd.isna(values) & pd.isna(values[first]))
-        for at in np.flatnonzero(differs & ~conflict)[:MAX_FAULTS]:
-            which = ", ".join(f"{key} {rows[key][at]}" for key in keys)
-            here, there = (_shown(values[i]) for i in (at, first[at]))
-            message = f"duplicate of row {rows.numbers[first[at]]} ({which}), but {here} here"
-            findings.fault(table.name, rows.numbers[at], name, f"{message} and {there} there")
-        conflict |= differs
-    note = f"rows that repeat an earlier row count once: {listed(rows.numbers[repeat])}"
-    return replace(rows.where(~repeat), notes=(*rows.notes, note))
-
-
-def _shown(value: object) -> str:
-    return text_of(value) or "blank"

@@ -17,7 +17,7 @@ from invdsl.io.spelling import fold
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text, _ = decode({"": path.read_bytes()}, None)[""]
+        text = decode({"": path.read_bytes()}, None)[""][0].decode()
         # Editors for prose put in these, and TOML has no use for them outside a string.
         text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
         try:

@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from invdsl.data.columns import Table
 from invdsl.data.settings import Settings
 from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Rows
 
 
-def exchange_rates(prices: Rows, settings: Settings, findings: Findings) -> np.ndarray:
+def exchange_rates(
+    prices: Rows, table: Table, settings: Settings, findings: Findings
+) -> np.ndarray:
     """What one unit of each row's currency is worth. A blank currency is the plan's own."""
-    if "currency" not in prices or prices["currency"].dtype != object:
+    if "currency" not in prices or not table["currency"].soft:
         return np.ones(len(prices))
     rates = {code.strip().upper(): rate for code, rate in settings.currencies.items()}
     at, written = pd.factorize(prices.text("currency"))

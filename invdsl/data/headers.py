@@ -1,40 +1,27 @@
 """From the user's headers to the schema's columns, and from periods across to long form."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from invdsl.data.columns import IGNORE, Column, Table
+from invdsl.data.merged import check_merged
 from invdsl.data.periods import names_a_period
-from invdsl.data.schema import KEYED, TABLES, Column, Table
-from invdsl.io.cells import Cells, text_of
+from invdsl.data.presets import shop_would
+from invdsl.data.schema import KEYED, TABLES
+from invdsl.data.settings import Settings
+from invdsl.data.shop.exports import export_headers
+from invdsl.data.shop.synonyms import TELLTALE, ranks, unit_free, vocabulary, word_of
+from invdsl.io.cells import blanks, text_of
 from invdsl.io.dates import read_date
 from invdsl.io.errors import Findings, listed
-from invdsl.io.numbers import CURRENCY
-from invdsl.io.sheet import Rows, Sheet
+from invdsl.io.sheet import HEADER_ROWS, Rows, Sheet
 from invdsl.io.spelling import closest, fold
 
-IGNORE = "ignore"
-HEADER_ROWS = 50
-# Only units that cannot change what a number means: not (weeks), (%) or (000s).
-_UNIT = re.compile(rf"\s*[(\[](?:{CURRENCY}|units?|pcs|periods?|m3|m³)[)\]]$", re.IGNORECASE)
-# Never taken on trust, but offered as what may have been meant.
-_OTHER_WORDS = {
-    "product": "sku item part article code productcode productid itemcode",
-    "warehouse": "store shop branch depot",
-    "supplier": "vendor",
-    "quantity": "qty units sold unitssold sales",
-    "unit_cost": "price cost unitprice",
-    "order_cost": "cost fixedcost setupcost",
-    "mean": "demand forecast average quantity",
-    "std": "sd sigma stdev standarddeviation",
-    "initial_stock": "stock onhand openingstock inventory quantity qty",
-    "min_quantity": "moq minqty",
-    "pack_size": "pack casesize",
-    "service_level": "service",
-}
+_COLUMNS = {fold(name) for table in TABLES.values() for name in table.names}
+_WITHOUT_WAREHOUSE = ("stock", "demand", "open_orders")
 
 
 def column_named(header: Any, table: Table, mapping: Mapping[str, str]) -> tuple[str | None, bool]:
@@ -47,17 +34,29 @@ def column_named(header: Any, table: Table, mapping: Mapping[str, str]) -> tuple
     for key in (fold(table.name + text), fold(text)) if text else ():
         if own.get(key) == IGNORE or own.get(key) in known:
             return known.get(own[key], IGNORE), True
-    return known.get(fold(text)) or known.get(fold(_UNIT.sub("", text))), False
+    return known.get(fold(text)) or known.get(unit_free(text)), False
+
+
+def is_known(header: str, table: Table, settings: Settings) -> bool:
+    """Whether a header may stand for a column, or tell what kind of file it is in."""
+    if column_named(header, table, settings.columns)[0]:
+        return True
+    word = word_of(header)
+    common = word in _COLUMNS or word in vocabulary() or word in export_headers()
+    return settings.input.recognise and common
 
 
 def find_header(
-    top: Sequence[Sequence[Any]], table: Table, mapping: Mapping[str, str]
+    top: Sequence[Sequence[Any]], table: Table, settings: Settings
 ) -> tuple[int, tuple[int, int]]:
     """Which of the first rows holds the headers, and a score to compare ways of splitting by."""
 
     def score(row: Sequence[Any]) -> tuple[int, int]:
         texts = [text for text in map(text_of, row) if text]
-        return len({column_named(t, table, mapping)[0] for t in texts[:60]} - {None}), len(texts)
+        known = (text for text in texts[:60] if is_known(text, table, settings))
+        return len({column_named(t, table, settings.columns)[0] or fold(t) for t in known}), len(
+            texts
+        )
 
     scores = [score(row) for row in top[:HEADER_ROWS]] or [(0, 0)]
     most_known = max(known for known, _ in scores)
@@ -73,8 +72,13 @@ def check_mapping(
     mapping: Mapping[str, str], schema: Mapping[str, Table], findings: Findings
 ) -> None:
     names = {fold(name): name for table in schema.values() for name in (*table.names, IGNORE)}
+    soft = {fold(c.name) for table in schema.values() for c in table.columns if c.soft}
+    known = {*names, "onorder", "received"}
+    names = {
+        key: name for key, name in names.items() if key not in soft - {"leadtime", "leadtimedays"}
+    }
     for theirs, ours in mapping.items():
-        if fold(ours) in names:
+        if fold(ours) in known:
             continue
         message = f"no table has a column {ours!r}"
         if fold(theirs) in names:
@@ -87,12 +91,12 @@ def check_mapping(
         findings.fault("settings", None, f"columns.{theirs}", message)
 
 
-def arrange(
-    sheet: Sheet, table: Table, mapping: Mapping[str, str], findings: Findings
-) -> Rows | None:
+def arrange(sheet: Sheet, table: Table, settings: Settings, findings: Findings) -> Rows | None:
     """The unparsed cells under canonical names, in long form. None if a column is lacking."""
     faults_before = len(findings.faults)
-    places, notes = _places(sheet, table, mapping, findings)
+    for note in sheet.notes:
+        findings.note(table.name, note)
+    places = _places(sheet, table, settings, findings)
     columns = {name: sheet.cells[at] for name, at in places.items() if name in table.names}
     others = [at for at in range(len(sheet.headers)) if at not in places.values()]
     time = "date" if "date" in table.names else "period"
@@ -106,30 +110,54 @@ def arrange(
     for at in sorted(set(others) - set(across)):
         if header := text_of(sheet.headers[at]):
             extra[header] = sheet.cells[at]
-        elif not _blank(sheet.cells[at]).all():
-            notes.append(f"ignored column {at + 1}, which has no header")
+        elif not blanks(sheet.cells[at]).all():
+            findings.note(table.name, f"ignored column {at + 1}, which has no header")
 
     present = {*columns, *((time, table.across or "") if across else ())}
-    _check_columns(present, list(extra), sheet, table, findings)
+    _check_columns(present, list(extra), sheet, table, settings, findings)
     if len(findings.faults) > faults_before:
         return None
-    rows = Rows(columns, sheet.rows, extra, sheet.decimal, (*sheet.notes, *notes))
+    amounts = {places[c.name]: c.name for c in table.columns if c.additive and c.name in places}
+    if across and table[str(table.across)].additive:
+        amounts |= dict.fromkeys(across, str(table.across))
+    check_merged(sheet, amounts, places, table.name, findings)
+    spare, ignored = _spare(sheet, places, table)
+    rows = Rows(columns, sheet.rows, extra, sheet.decimal, spare=spare, ignored=ignored)
     return _long(rows, sheet, across, time, table) if across else rows
 
 
-def _places(
-    sheet: Sheet, table: Table, mapping: Mapping[str, str], findings: Findings
-) -> tuple[dict[str, int], list[str]]:
+def _spare(
+    sheet: Sheet, places: Mapping[str, int], table: Table
+) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    """The columns that a block may yet claim by their headers, and which of them are ignored."""
+    spare, ignored = {}, []
+    for name, at in places.items() if table.name != "sales" else ():
+        header = text_of(sheet.headers[at])
+        if name not in table.names and header not in spare:
+            ignored.append(header)
+        if name not in table.names or table[name].soft or fold(header) != fold(name):
+            spare[header] = sheet.cells[at]
+    return spare, tuple(ignored)
+
+
+def _places(sheet: Sheet, table: Table, settings: Settings, findings: Findings) -> dict[str, int]:
     """The position of each known column, and of those that are to be left out unremarked."""
-    named = [column_named(header, table, mapping) for header in sheet.headers]
+    named = [
+        (sheet.named[at], True)
+        if at in sheet.named
+        else column_named(header, table, settings.columns)
+        for at, header in enumerate(sheet.headers)
+    ]
     texts = [text_of(header) for header in sheet.headers]
-    places, notes = {}, []
+    places = {}
     for column in table.columns:
         claims = [at for at, (name, _) in enumerate(named) if name == column.name]
         exact = [at for at, text in enumerate(texts) if fold(text) == fold(column.name)]
         chosen = [at for at in claims if named[at][1]] or [at for at in claims if at in exact]
         # Cleaned tables are read again under the same [columns], and must keep their keys.
         chosen = chosen or claims or (exact if column.required else [])
+        if column.soft and settings.model.preset == "paper":
+            chosen = chosen[:1]
         if len(chosen) > 1:
             both = " and ".join(repr(texts[at]) for at in chosen)
             findings.fault(table.name, None, column.name, f"is given more than once, as {both}")
@@ -137,18 +165,28 @@ def _places(
             places[column.name] = chosen[0]
         for at in set(claims) - set(chosen):
             places[f"{IGNORE} {at}"] = at
-            notes.append(f"ignored column {texts[at]!r}: {texts[chosen[0]]!r} is {column.name}")
-    return places | {f"{IGNORE} {at}": at for at, (n, _) in enumerate(named) if n == IGNORE}, notes
+            message = f"ignored column {texts[at]!r}: {texts[chosen[0]]!r} is {column.name}"
+            findings.note(table.name, message)
+    return places | {f"{IGNORE} {at}": at for at, (name, _) in enumerate(named) if name == IGNORE}
 
 
 def _check_columns(
-    present: set[str], extra: list[str], sheet: Sheet, table: Table, findings: Findings
+    present: set[str],
+    extra: list[str],
+    sheet: Sheet,
+    table: Table,
+    settings: Settings,
+    findings: Findings,
 ) -> None:
     """A misspelt column is a fault, since its values would silently become defaults."""
     twins = {name.removesuffix("_days") for name in present}
     absent = [c for c in table.columns if c.name.removesuffix("_days") not in twins]
     suggested = set()
     for header in extra:
+        synonym = next((c.name for c in absent if word_of(header) in ranks(table.name, c.name)), "")
+        shop = (
+            shop_would(f"reads it as {synonym}") if synonym and not settings.input.recognise else ""
+        )
         if meant := _meant(
             header, [c for c in absent if c.required or (table.strict and not c.soft)]
         ):
@@ -158,23 +196,30 @@ def _check_columns(
                 None,
                 header,
                 f"unknown column; did you mean {meant!r}? Rename it, or say under [columns] "
-                f'"{header}" = "{meant}" or "{header}" = "{IGNORE}"',
+                f'"{header}" = "{meant}" or "{header}" = "{IGNORE}"{shop}',
             )
             continue
         homes = [name for name in KEYED if header in set(TABLES[name].names) - {*TABLES[name].keys}]
         hint = f", which belongs in {homes[0]}" if homes and table.name in KEYED else ""
-        findings.warn(table.name, f"ignored column {header!r}{hint}")
+        if not hint and (near := closest(header, [c.name for c in absent if c.soft], cutoff=0.8)):
+            hint = f"; did you mean {near!r}?"
+        findings.warn(table.name, f"ignored column {header!r}{hint}{shop}")
     has_values = any(c.name in present for c in table.columns if not c.key and c.kind != "date")
     for column in absent:
         needed = column.required or (column.name == table.across and not has_values)
         if needed and column.name not in suggested:
             found = listed((repr(text_of(header)) for header in sheet.headers), 8)
+            optional = column.name == "warehouse" and table.name in _WITHOUT_WAREHOUSE
+            synonyms = any(word_of(header) in ranks(table.name, column.name) for header in extra)
+            shop = shop_would("does without it" if optional else "finds it") * (
+                optional or synonyms
+            )
             findings.fault(
                 table.name,
                 None,
                 column.name,
                 f"is missing; the headers are {found}. If one of them holds it, say so under "
-                f'[columns]: "your header" = "{column.name}"',
+                f'[columns]: "your header" = "{column.name}"{shop}',
             )
 
 
@@ -187,7 +232,7 @@ def _meant(header: str, absent: list[Column]) -> str | None:
         longer = text.startswith(name) and (column.required or not column.key)
         if longer or sorted(text) == sorted(name):
             return column.name
-        if text in _OTHER_WORDS.get(column.name, "").split():
+        if text in TELLTALE.get(column.name, "").split():
             return column.name
     return None
 
@@ -201,9 +246,4 @@ def _long(rows: Rows, sheet: Sheet, across: list[int], time: str, table: Table) 
     long = rows.where(np.repeat(np.arange(len(rows)), len(across)))
     long = replace(long, columns=long.columns | {time: when, str(table.across): values}, under=when)
     # A blank is no row at all, except in sales, where no row would mean that nothing was sold.
-    return long if time == "date" else long.where(~_blank(values))
-
-
-def _blank(column: np.ndarray) -> np.ndarray:
-    cells = Cells(column)
-    return cells.spread(np.array([not text_of(value) for value in cells.values], bool))
+    return long if time == "date" else long.where(~blanks(values))

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from invdsl.data.limits import MAX_ORDER_CELLS, MAX_STOCK_CELLS
-from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS
+from invdsl.data.limits import MAX_GRID_CELLS, MAX_STOCK_CELLS
+from invdsl.data.schema import DIMS, OWN_DISTRIBUTIONS, TABLES, Table, own_dimensions
 from invdsl.data.settings import Settings
 from invdsl.io.errors import SHOWN_PER_COLUMN, Findings, listed
 from invdsl.io.sheet import Rows
-from invdsl.io.spelling import slips, suggestion
+from invdsl.io.spelling import fold, slips, suggestion
 
 _DIM_OF = {"origin": "warehouse", "destination": "warehouse"}
 
@@ -53,7 +53,13 @@ def labels_in(tables: Mapping[str, Rows], column: str, *names: str) -> dict[str,
     return dict.fromkeys(label for values in found for label in pd.unique(values).tolist())
 
 
-def check_labels(tables: Mapping[str, Rows], unusable: set[str], findings: Findings) -> None:
+def check_labels(
+    tables: Mapping[str, Rows],
+    schema: Mapping[str, Table],
+    unusable: set[str],
+    settings: Settings,
+    findings: Findings,
+) -> None:
     """Report every label that the table which defines such labels does not have."""
     sources = ("demand", "sales", *OWN_DISTRIBUTIONS)
     holders = ("stock", next((name for name in sources if name in {*tables, *unusable}), "demand"))
@@ -64,7 +70,7 @@ def check_labels(tables: Mapping[str, Rows], unusable: set[str], findings: Findi
             continue
         known = labels_in(tables, dim, *homes)
         if dim == "product":
-            _check_products(tables, known, homes, findings)
+            _check_products(tables, known, homes, settings, findings)
             continue
         for name, rows in tables.items():
             for column in rows.columns:
@@ -72,20 +78,35 @@ def check_labels(tables: Mapping[str, Rows], unusable: set[str], findings: Findi
                     report_unknown(name, rows, column, known, " or ".join(homes), findings)
         if homes == holders:
             _check_slips(tables, dim, "stock", holders[1], findings)
+    for dim in own_dimensions(schema):
+        lists = [name for name in tables if dim in schema[name].keys]
+        for name in (
+            name for name in tables if lists and name not in lists and dim in tables[name]
+        ):
+            rows = tables[name].where(tables[name].filled(dim))
+            report_unknown(
+                name, rows, dim, labels_in(tables, dim, *lists), " or ".join(lists), findings
+            )
 
 
 def _check_products(
-    tables: Mapping[str, Rows], known: dict[str, None], homes: tuple[str, ...], findings: Findings
+    tables: Mapping[str, Rows],
+    known: dict[str, None],
+    homes: tuple[str, ...],
+    settings: Settings,
+    findings: Findings,
 ) -> None:
     # A sales export holds lines that are no longer bought, and a price list goods never stocked.
-    strict = ["open_orders", *OWN_DISTRIBUTIONS]
+    strict = ["open_orders", *OWN_DISTRIBUTIONS, *(name for name in tables if name not in TABLES)]
+    # An export of sales is full of old products with names much like those of the new.
+    lenient = settings.input.recognise and homes[-1] in ("products", "sales")
     if homes == ("products",):
         strict += ["stock", "demand", "prices", "discounts"]
-        _check_slips(tables, "product", "sales", "products", findings)
+        _check_slips(tables, "product", "sales", "products", findings, lenient)
     else:
         source = homes[1] if homes[1] in tables else "stock"
-        _check_slips(tables, "product", "prices", source, findings)
-        _check_slips(tables, "product", "stock", homes[1], findings)
+        _check_slips(tables, "product", "prices", source, findings, lenient)
+        _check_slips(tables, "product", "stock", homes[1], findings, lenient)
         known = known | labels_in(tables, "product", "prices")
     for name in strict:
         if "product" in tables.get(name, ()):
@@ -110,11 +131,20 @@ def report_unknown(
 
 
 def _check_slips(
-    tables: Mapping[str, Rows], dim: str, name: str, other: str, findings: Findings
+    tables: Mapping[str, Rows],
+    dim: str,
+    name: str,
+    other: str,
+    findings: Findings,
+    lenient: bool = False,
 ) -> None:
     """Two tables that each have a label which the other lacks, and the two are nearly the same."""
     here, there = labels_in(tables, dim, name), labels_in(tables, dim, other)
     found = slips([x for x in here if x not in there], [x for x in there if x not in here])
+    if lenient and (doubts := {a: b for a, b in found.items() if fold(a) != fold(b)}):
+        pairs = listed(f"{label!r} and {meant!r}" for label, meant in doubts.items())
+        findings.warn(name, f"taken as different {dim}s, though they look alike: {pairs}")
+        found = {label: meant for label, meant in found.items() if label not in doubts}
     messages = {
         label: f"unknown {dim} {label!r}: it is not in {other}; did you mean {meant!r}? "
         f"(If they do differ, list both in the {dim}s table.)"
@@ -133,19 +163,30 @@ def _report(
                 findings.fault(name, row, column, messages[label])
 
 
-def axes_of(tables: Mapping[str, Rows], settings: Settings, findings: Findings) -> Axes:
+def axes_of(
+    tables: Mapping[str, Rows], schema: Mapping[str, Table], settings: Settings, findings: Findings
+) -> Axes:
     """The problem's axes. Refuses a problem past the size limits."""
     labels = {
         "supplier": labels_in(tables, "supplier", "suppliers"),
         "warehouse": labels_in(tables, "warehouse", "warehouses", "demand", "stock"),
         "product": labels_in(tables, "product", "products", "demand", "stock"),
     }
+    for dim in own_dimensions(schema):
+        lists = sorted(tables, key=lambda name: dim not in schema[name].keys)
+        defaults = [t[dim].default for t in schema.values() if dim in t.names]
+        found = [*labels_in(tables, dim, *lists), *defaults]
+        labels[dim] = dict.fromkeys(label for label in found if isinstance(label, str) and label)
     horizon = settings.horizon
     last = horizon.periods if horizon else int(tables["demand"]["period"].max())
     sizes = {dim: len(found) for dim, found in labels.items()} | {"period": last}
-    limits: dict[tuple[str, ...], int] = {DIMS: MAX_ORDER_CELLS, DIMS[1:]: MAX_STOCK_CELLS}
+    limits: dict[tuple[str, ...], int] = {
+        DIMS[1:]: MAX_STOCK_CELLS,
+        ("supplier", "warehouse", "period"): MAX_GRID_CELLS,
+    }
     if "transfers" in tables:
-        limits["warehouse", *DIMS[1:]] = MAX_ORDER_CELLS
+        limits["warehouse", *DIMS[1:]] = MAX_GRID_CELLS
+    limits |= {tuple(schema[name].keys): MAX_GRID_CELLS for name in schema if name not in TABLES}
     for dims, limit in limits.items():
         if (cells := math.prod(sizes[dim] for dim in dims)) > limit:
             product = " x ".join(f"{sizes[dim]:,} {dim}s" for dim in dims)

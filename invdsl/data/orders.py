@@ -78,6 +78,7 @@ def _rows(source: str | Path | pd.DataFrame, problem: Problem, findings: Finding
     else:
         path = Path(source) / "orders.csv" if Path(source).is_dir() else Path(source)
         sheet = file_readers({"orders": path}, {"orders": _ORDERS}, settings)["orders"]()
+    settings = settings.updated({"input": {"recognise": False}})
     if sheet.decimal and "arrival_period" in sheet.headers:  # a plan's own file, with points
         settings = settings.updated({"input": {"decimal": None}})
     if not len(sheet.rows):

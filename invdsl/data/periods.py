@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from invdsl.data.calendar import Calendar
-from invdsl.data.schema import DateRule
+from invdsl.data.columns import DateRule
 from invdsl.io.cells import Cells, text_of
 from invdsl.io.dates import parse_dates, read_date
 from invdsl.io.numbers import plain_numbers, plain_text

@@ -10,9 +10,10 @@ import pandas as pd
 from invdsl.data.calendar import Calendar, in_periods
 from invdsl.data.currencies import exchange_rates
 from invdsl.data.labels import Axes
-from invdsl.data.schema import DIMS, SMALLEST_STEP, Table
+from invdsl.data.schema import DIMS, Table
 from invdsl.data.settings import Settings
 from invdsl.data.sparse import listed_array
+from invdsl.data.tables import SMALLEST_STEP
 from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Rows
 
@@ -55,16 +56,17 @@ class _Offers:
 
 def price_arrays(
     tables: Mapping[str, Rows],
-    table: Table,
+    schema: Mapping[str, Table],
     lead_time: Array,
     axes: Axes,
     settings: Settings,
     findings: Findings,
 ) -> dict[str, Array]:
     """Every array over supplier and product. `lead_time` is that of the suppliers."""
-    offers = _Offers.of(tables["prices"], axes)
+    table, offers = schema["prices"], _Offers.of(tables["prices"], axes)
+    reserved = {c.array for other in schema.values() for c in other.columns if not c.soft}
     rows, first = offers.rows, offers.first
-    rate = exchange_rates(rows, settings, findings)
+    rate = exchange_rates(rows, table, settings, findings)
     price, size = rows["unit_cost"] * rate, rows.get("pack_size", 1)
     least = rows.get("min_quantity", 0)
     mixed = offers.over(np.minimum, size) < offers.over(np.maximum, size)
@@ -95,8 +97,12 @@ def price_arrays(
                 extras["exchange_rate"] = offers.array(rate[first], 1)
         elif not (column.key or column.soft or name in _TERMS):
             fill = column.default or ("" if column.kind == "text" else 0)
-            extras[name] = offers.array(_first_given(offers, name, fill), fill)
-    return arrays | extras
+            arrays[column.array] = offers.array(_first_given(offers, name, fill), fill)
+    # A block's parameter keeps its name, and what would have had that name is not used.
+    if mixed.any() and reserved & {"pack_units", "pack_cost", "pack_from"}:
+        message = "several pack sizes for one offer clash with a block's parameter pack_..."
+        findings.fault("prices", None, "pack_size", message)
+    return arrays | {name: array for name, array in extras.items() if name not in reserved}
 
 
 def _first_given(offers: _Offers, name: str, fill: Any) -> np.ndarray:

@@ -9,14 +9,26 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.data.calendar import Calendar
+from invdsl.data.display import problem_html
+from invdsl.data.files import Input
 from invdsl.data.offers import offers
-from invdsl.data.schema import Parameter, built_in
+from invdsl.data.places import Place, Reader
+from invdsl.data.schema import DIMS, Parameter, built_in, schema_with
 from invdsl.data.settings import Settings
+from invdsl.io.errors import Findings
 from invdsl.io.sheet import Rows, Sheet
+from invdsl.io.spelling import fold
 
-Loader = Callable[
-    [Mapping[str, Sheet], Settings, tuple[Parameter, ...], tuple[str, ...]], "Problem"
-]
+
+@dataclass(frozen=True)
+class Origin:
+    """What the cleaned tables no longer show of the input, and how to load them again."""
+
+    notes: tuple[str, ...]
+    readings: tuple[str, ...]
+    skipped: tuple[tuple[str, int, str, str], ...]
+    unused: Mapping[str, Place | Sheet]
+    load: Callable[[Input, Settings, tuple[Parameter, ...], Findings], "Problem"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,17 +39,19 @@ class Problem:
     settings: Settings
     warnings: tuple[str, ...]
     parameters: tuple[Parameter, ...]
-    # For the package's own use: the cleaned tables, and how to load them again.
+    # For the package's own use: the cleaned tables, and where they came from.
     rows: Mapping[str, Rows]
-    _notes: tuple[str, ...]
-    _load: Loader
-    readings: tuple[str, ...] = ()
-    _skipped: tuple[tuple[str, int, str, str], ...] = ()
+    _origin: Origin
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        """Which file was read as which table, and which header as which column."""
+        return self._origin.readings
 
     @property
     def skipped(self) -> pd.DataFrame:
         """The rows of the input that were left out: table, row, reason, and their cells."""
-        return pd.DataFrame(list(self._skipped), columns=["table", "row", "reason", "cells"])
+        return pd.DataFrame(list(self._origin.skipped), columns=["table", "row", "reason", "cells"])
 
     @cached_property
     def offers(self) -> xr.Dataset:
@@ -80,9 +94,26 @@ class Problem:
         return self._reloaded(settings, self.parameters)
 
     def _reloaded(self, settings: Settings, parameters: tuple[Parameter, ...]) -> "Problem":
-        sheets = {name: rows.sheet() for name, rows in self.rows.items()}
-        return self._load(sheets, settings, parameters, self._notes)
+        origin, findings = self._origin, Findings()
+        new = [parameter for parameter in parameters if parameter not in self.parameters]
+        given = Input(unused=dict(origin.unused))
+        for name, rows in self.rows.items():
+            given.named[name] = rows.sheet([p.name for p in new if p.table == name])
+        notes = origin.notes
+        for name, table in schema_with(parameters).items():
+            if isinstance(found := given.unused.pop(fold(name), None), Place):
+                found = Reader().readers({found: table}, settings)[found]()
+            if found:
+                given.named[name] = found
+                notes = tuple(n for n in notes if not n.startswith(f"{found.source}: ignored"))
+        findings.notes, findings.warnings = list(notes), list(notes)
+        findings.skipped = list(origin.skipped)
+        problem = origin.load(given, settings, parameters, findings)
+        readings = origin.readings or problem.readings
+        return replace(problem, _origin=replace(problem._origin, readings=readings))
 
     def __repr__(self) -> str:
-        dims = ("supplier", "warehouse", "product", "period")
-        return f"Problem({', '.join(f'{dim}s={self.data.sizes[dim]}' for dim in dims)})"
+        return f"Problem({', '.join(f'{dim}s={self.data.sizes[dim]}' for dim in DIMS)})"
+
+    def _repr_html_(self) -> str:
+        return problem_html(repr(self), self.settings, self.rows, self.readings, self.warnings)

@@ -4,29 +4,42 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from invdsl.data.schema import OWN_DISTRIBUTIONS
+from invdsl.data.presets import shop_would
+from invdsl.data.schema import OWN_DISTRIBUTIONS, TABLES, Table, keyed
 from invdsl.data.settings import Settings
 from invdsl.io.errors import Findings
 from invdsl.io.sheet import Rows
 
 
-def check_presence(present: set[str], settings: Settings, findings: Findings) -> None:
+def check_presence(
+    present: set[str], schema: Mapping[str, Table], settings: Settings, findings: Findings
+) -> None:
     """The tables that a problem cannot do without. `present` are those that have rows."""
-    for name in ("suppliers", "prices"):
-        if name not in present:
-            findings.fault(name, None, None, "the table is missing, or has no rows")
+    missing, shop = "the table is missing, or has no rows", settings.input.recognise
+    if "prices" not in present:
+        cure = "; give it, or a column unit_cost with each product's purchase price in items"
+        hint = cure if shop else shop_would("reads prices from a sheet of items")
+        findings.fault("prices", None, None, missing + hint)
+    if "suppliers" not in present and not shop:
+        findings.fault("suppliers", None, None, missing + shop_would("does without it"))
+    for name in (name for name in schema if name not in (*TABLES, *present)):
+        if any(column.required and not column.key for column in schema[name].columns):
+            headers = ", ".join(schema[name].names)
+            findings.fault(name, None, None, f"{missing}; a block needs it, with {headers}")
     if not present & {"demand", "sales", *OWN_DISTRIBUTIONS}:
         message = "the table is missing, or has no rows; give it, or a sales table"
         findings.fault("demand", None, None, message)
     elif present & {"demand", "sales"} == {"sales"} and settings.horizon is None:
         message = "a sales table needs the settings [horizon]: start, periods, and period_days"
-        findings.fault("sales", None, None, message + " or period")
+        findings.fault("sales", None, None, message + " or period" + shop_would("sets them"))
     if settings.model.distribution == "empirical" and not ("sales" in present and settings.horizon):
         message = '"empirical" needs a sales table and [horizon]'
         findings.fault("settings", None, "model.distribution", message)
 
 
-def check_rows(tables: Mapping[str, Rows], settings: Settings, findings: Findings) -> None:
+def check_rows(
+    tables: Mapping[str, Rows], schema: Mapping[str, Table], settings: Settings, findings: Findings
+) -> None:
     def report(name: str, wrong: np.ndarray, column: str, message: str) -> None:
         for row in tables[name].numbers[wrong]:
             findings.fault(name, row, column, message)
@@ -37,11 +50,23 @@ def check_rows(tables: Mapping[str, Rows], settings: Settings, findings: Finding
             if days not in rows:
                 continue
             given = ~np.isnan(rows[days])
-            if given.any() and settings.horizon is None:
-                message = "days need the settings [horizon], which say how long a period is"
-                findings.fault(name, None, days, message)
             both = given & ~np.isnan(rows.get(column))
+            undated = "days need the settings [horizon], which say how long a period is"
+            if schema[name][days].soft and settings.model.preset == "paper":
+                if given.any() and settings.horizon is None:
+                    findings.warn(name, f"ignored {days}: {undated}")
+                elif both.any():
+                    findings.warn(name, f"ignored {column} where {days} is given too")
+                continue
+            if given.any() and settings.horizon is None:
+                findings.fault(name, None, days, undated)
             report(name, both, days, f"give either {column} or {days}, not both")
+        # A flat sheet may have left out what a block requires.
+        for own in (
+            schema[name].columns if settings.input.recognise and name in keyed(schema) else ()
+        ):
+            if own.required and own.array and not findings.faults:
+                report(name, ~rows.filled(own.name), own.name, "is blank, and a block needs it")
 
     if suppliers := tables.get("suppliers"):
         for measure in ("value", "units"):
@@ -50,12 +75,30 @@ def check_rows(tables: Mapping[str, Rows], settings: Settings, findings: Finding
     if transfers := tables.get("transfers"):
         same = transfers["origin"] == transfers["destination"]
         report("transfers", same, "destination", "is the same as the origin")
-    if orders := tables.get("open_orders"):
+    if (orders := tables.get("open_orders")) and "period" in orders:
+        report("open_orders", orders["quantity"] < 0, "quantity", "is negative")
         message = "is before period 1: goods that have arrived belong in initial_stock, and "
         past = (orders["period"] < 1) & (orders["quantity"] > 0)
-        report("open_orders", past, "period", message + "overdue ones in the period when they will")
+        message += "overdue ones in the period when they will" + shop_would("expects them at once")
+        report("open_orders", past, "period", message)
     if (discounts := tables.get("discounts")) and (prices := tables.get("prices")):
         offers = set(zip(prices["supplier"], prices["product"], strict=True))
         pairs = zip(discounts["supplier"], discounts["product"], strict=True)
         unpriced = np.array([pair not in offers for pair in pairs])
         report("discounts", unpriced, "product", "prices has no row for this supplier and product")
+
+
+def warn_of_gaps(tables: Mapping[str, Rows], settings: Settings, findings: Findings) -> None:
+    """What a shop is unlikely to be without."""
+    if settings.model.preset != "shop":
+        return
+    columns = ("lead_time", "lead_time_days")
+    if not any(tables[n].filled(c).any() for n in ("suppliers", "prices") for c in columns):
+        findings.warnings.append(
+            "no lead time is given, so orders are taken to arrive at once. Give one in a column "
+            "lead_time_days, beside each product or in a table suppliers"
+        )
+    if "initial_stock" not in tables.get("stock", ()):
+        findings.warnings.append(
+            "no stock on hand is given, so it is taken as 0. Give it in a column initial_stock"
+        )

@@ -163,10 +163,15 @@ class Settings(_Section):
             flat.update({f"{key}.{k}": v for k, v in value.items()} if nested else {key: value})
         return flat
 
+    def given(self) -> dict[str, Any]:
+        """The settings that are no defaults, as a nested dict."""
+        dumped = self.model_dump(exclude_unset=True)
+        return {name: section for name, section in dumped.items() if section is not None}
+
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """A validated copy with `changes` applied key by key."""
         try:
-            return Settings.model_validate(layered([self.model_dump(exclude_unset=True), changes]))
+            return Settings.model_validate(layered([self.given(), changes]))
         except ValidationError as error:
             raise InputError(_fault(detail) for detail in error.errors()) from None
 

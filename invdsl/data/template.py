@@ -1,40 +1,88 @@
 """A problem to start from, with every column described, as a folder or a workbook."""
 
+import datetime as dt
 import math
-import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from invdsl.data.config import read_toml
 from invdsl.data.files import CONFIG, GUIDE
 from invdsl.data.problem import Problem
-from invdsl.data.schema import OWN_DISTRIBUTIONS, Column, Parameter, Table, built_in, schema_with
-from invdsl.data.settings import Settings
+from invdsl.data.schema import (
+    DIMS,
+    OWN_DISTRIBUTIONS,
+    TABLES,
+    Column,
+    Parameter,
+    Table,
+    built_in,
+    schema_with,
+)
+from invdsl.data.shop.flat import ITEMS, PARTS, items_table
 from invdsl.io.errors import InputError, listed
 from invdsl.io.workbook import SUFFIXES
-from invdsl.io.writing import write_csv, write_workbook
+from invdsl.io.writing import whole_file, write_csv, write_text, write_workbook
 
 README = "README.md"
 _INTRODUCTION = (
-    "The example data is synthetic: replace it with your own. Only suppliers, prices and demand "
-    "(or sales) are needed, and only their required columns. A blank cell takes the default."
+    "The example data is synthetic: replace it with your own. Only prices and demand (or sales) "
+    "are needed, and only their required columns. A blank cell takes the default."
+)
+_SIMPLE_INTRODUCTION = (
+    "The example data is synthetic: replace it with your own. items needs a product and its unit "
+    "cost; the other columns are optional, and usual headers such as SKU and Vendor are recognised."
 )
 
 
 def write_template(
-    path: Path, example: Problem, folder: Path, parameters: Iterable[Parameter] = ()
+    path: Path, example: Problem, folder: Path, config: Path, parameters: Iterable[Parameter] = ()
 ) -> None:
-    """Write the `example`, which was read from `folder`, to `path`. Nothing is overwritten."""
+    """Write the `example` from `folder` to `path`, with this `config`. Nothing is overwritten."""
     parameters = [parameter for parameter in parameters if not built_in(parameter)]
     schema = schema_with(parameters)
     changed = _with_parameters(example, schema, parameters)
-    try:
+    with _writing(path):
         if path.suffix.lower() in SUFFIXES:
-            _write_workbook(path, example.tables | changed, example.settings, schema)
+            shown = {name: table for name, table in schema.items() if name not in OWN_DISTRIBUTIONS}
+            sheets = _sheets(example.tables | changed, shown)
+            _write_workbook(path, sheets, read_toml(config), shown, _INTRODUCTION)
         else:
-            _write_folder(path, folder, changed, schema)
+            del schema["distributions"]
+            copies = {file.stem: file for file in folder.glob("*.csv")}
+            _write_folder(path, copies | changed, config, schema, _INTRODUCTION)
+
+
+def write_simple(
+    path: Path, example: Problem, folder: Path, config: Path, parameters: Iterable[Parameter] = ()
+) -> None:
+    """Write a sheet of items, and sales that are moved in time to end last week."""
+    parameters = [parameter for parameter in parameters if not built_in(parameter)]
+    schema = schema_with(parameters)
+    items = pd.read_csv(folder / "items.csv", dtype={"SKU": object})
+    sales = pd.read_csv(folder / "sales.csv", dtype={"SKU": object}, parse_dates=["Date"])
+    sales["Date"] += pd.Timestamp(dt.date.today()) - pd.Timedelta(weeks=1) - sales["Date"].max()
+    for parameter in parameters:
+        if parameter.table in PARTS:
+            items[parameter.name] = parameter.default
+    others = [parameter for parameter in parameters if parameter.table not in PARTS]
+    tables = {ITEMS: items, "sales": sales} | _with_parameters(example, schema, others)
+    shown = {ITEMS: items_table(schema)} | {name: schema[name] for name in tables if name != ITEMS}
+    with _writing(path):
+        if path.suffix.lower() in SUFFIXES:
+            _write_workbook(path, tables, read_toml(config), shown, _SIMPLE_INTRODUCTION)
+        else:
+            _write_folder(path, tables, config, shown, _SIMPLE_INTRODUCTION)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{error.filename or path} cannot be written: {error.strerror}") from None
 
@@ -44,7 +92,7 @@ def default_of(column: Column) -> str:
     if column.default is None:
         return "required"
     if isinstance(column.default, str):
-        return column.default
+        return column.default or "blank"
     if math.isinf(column.default):
         return "no backorders" if column.name == "backorder_cost" else "no limit"
     return f"{column.default:g}"
@@ -71,7 +119,8 @@ def _with_parameters(
             tables[name] = pd.DataFrame(columns=_headers(schema[name]))
         if name not in tables:
             keys = [c.name for c in schema[name].columns if c.key and c.required]
-            tables[name] = pd.DataFrame({key: example.data[key].values for key in keys})
+            labels = [example.data[key].values if key in DIMS else [] for key in keys]
+            tables[name] = pd.MultiIndex.from_product(labels, names=keys).to_frame(index=False)
         tables[name][parameter.name] = np.nan if parameter.default is None else parameter.default
         changed[name] = tables[name]
     return changed
@@ -88,38 +137,66 @@ def _refuse_to_overwrite(paths: Iterable[Path]) -> None:
 
 
 def _write_folder(
-    path: Path, folder: Path, changed: Mapping[str, pd.DataFrame], schema: Mapping[str, Table]
+    path: Path,
+    tables: Mapping[str, Path | pd.DataFrame],
+    config: Path,
+    schema: Mapping[str, Table],
+    introduction: str,
 ) -> None:
-    copies = [*folder.glob("*.csv"), folder / CONFIG]
+    """Write all of the files, or none."""
     # Any table that is there already would become a part of the example.
-    _refuse_to_overwrite(path / name for name in (CONFIG, *(f"{name}.csv" for name in schema)))
+    names = dict.fromkeys((*TABLES, ITEMS, *schema))
+    _refuse_to_overwrite(path / name for name in (CONFIG, *(f"{name}.csv" for name in names)))
     path.mkdir(parents=True, exist_ok=True)
-    for file in copies:
-        shutil.copyfile(file, path / file.name)
-    for name, frame in changed.items():
-        write_csv(frame, path / f"{name}.csv")
-    if not (path / README).exists():
-        parts = ["# The tables of this problem\n", f"{_INTRODUCTION} Keys are in bold.\n"]
-        parts += [markdown(table) for table in schema.values() if table.name != "distributions"]
-        (path / README).write_text("\n".join(parts), encoding="utf-8")
+    files = {path / f"{name}.csv": table for name, table in tables.items()} | {
+        path / CONFIG: config
+    }
+    try:
+        for target, content in files.items():
+            if isinstance(content, Path):
+                with whole_file(target) as file:
+                    file.write(content.read_bytes())
+            else:
+                write_csv(content, target, bom=not content.to_csv().isascii())
+        if not (path / README).exists():
+            parts = ["# The tables of this problem\n", f"{introduction} Keys are in bold.\n"]
+            write_text("\n".join([*parts, *map(markdown, schema.values())]), path / README)
+    except OSError:
+        for target in files:
+            target.unlink(missing_ok=True)
+        raise
 
 
-def _write_workbook(
-    path: Path, tables: Mapping[str, pd.DataFrame], settings: Settings, schema: Mapping[str, Table]
-) -> None:
-    if path.suffix.lower() != ".xlsx":
-        raise InputError(f"{path}: a workbook can only be written as .xlsx")
-    _refuse_to_overwrite([path])
-    shown = {name: table for name, table in schema.items() if name not in OWN_DISTRIBUTIONS}
+def _sheets(
+    tables: Mapping[str, pd.DataFrame], shown: Mapping[str, Table]
+) -> dict[str, pd.DataFrame]:
+    """A sheet for every table, with every column."""
     sheets = {}
     for name, table in sorted(shown.items(), key=lambda item: item[0] not in tables):
         frame = tables.get(name, pd.DataFrame())
         headers = [c for c in table.names if c in frame or c in _headers(table)]
         if name == "sales" and len(frame):
             headers = list(frame)
-        labels = {c.name: object for c in table.columns if c.kind == "label" and c.name in headers}
+        labels = {
+            c.name: object
+            for c in table.columns
+            if c.kind in ("label", "text") and c.name in headers
+        }
         sheets[name] = frame.reindex(columns=headers).astype(labels)
-    guide: list[tuple[str, ...]] = [("", "", _INTRODUCTION, "")]
+    return sheets
+
+
+def _write_workbook(
+    path: Path,
+    sheets: Mapping[str, pd.DataFrame],
+    settings: Mapping[str, Mapping[str, Any]],
+    shown: Mapping[str, Table],
+    introduction: str,
+) -> None:
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: a workbook can only be written as .xlsx")
+    _refuse_to_overwrite([path])
+    guide: list[tuple[str, ...]] = [("", "", introduction, "")]
     for name, table in shown.items():
         guide.append((name, "", table.description, ""))
         guide += [(name, c.name, c.description, default_of(c)) for c in table.columns]
@@ -128,10 +205,9 @@ def _write_workbook(
         for name, table in shown.items()
     }
     rows = [
-        (f"{section}.{key}", ", ".join(value) if isinstance(value, tuple) else value)
-        for section, values in settings.model_dump(exclude={"columns"}).items()
-        for key, value in (values or {}).items()
-        if key != "options"
+        (f"{name}.{key}", value)
+        for name, section in settings.items()
+        for key, value in section.items()
     ]
     front = {
         GUIDE: pd.DataFrame(
@@ -141,4 +217,4 @@ def _write_workbook(
         "settings": pd.DataFrame(rows, columns=["setting", "value"], dtype=object),
     }
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_workbook(front | sheets, path, notes)
+    write_workbook({**front, **sheets}, path, notes)

@@ -1,8 +1,10 @@
 """A column's distinct cells, each parsed once, and labels."""
 
 import datetime as dt
+import operator
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,11 @@ import pandas as pd
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
 # What a spreadsheet would run as a formula, behind any apostrophes that already guard it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+UNCALCULATED = "#UNCALCULATED ="
+_NEVER_CALCULATED = (
+    "{} is a formula that was never calculated; open the workbook in a spreadsheet, "
+    "let it calculate, and save it again"
+)
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
 _YES = "1 true yes y x ja j oui si sí sim wahr vrai verdadero ✓ ✔"
 _NO = "0 false no n - nein nee non não falsch faux falso"
@@ -30,8 +37,13 @@ class Cells:
         """Note the first fault of each value; `{}` stands for the value."""
         for at in [which] if isinstance(which, int) else np.flatnonzero(which).tolist():
             shown = text_of(self.values[at])
-            shown = shown if len(shown) <= 60 else shown[:57] + "..."
-            self.messages.setdefault(at, message.replace("{}", repr(shown)))
+            told = _NEVER_CALCULATED if shown.startswith(UNCALCULATED) else message
+            shown = shown if len(shown) <= 60 else shown[:42] + "..." + shown[-15:]
+            self.messages.setdefault(at, told.replace("{}", repr(shown)))
+
+    def texts(self) -> np.ndarray:
+        """The distinct values as trimmed text."""
+        return np.array([text_of(value) for value in self.values], object)
 
     def spread(self, parsed: np.ndarray) -> np.ndarray:
         """From one entry per distinct value to one per row."""
@@ -65,6 +77,22 @@ def text_of(value: Any) -> str:
     return str(value)
 
 
+def texts_of(column: np.ndarray) -> np.ndarray:
+    """A column's cells as trimmed text."""
+    cells = Cells(column)
+    return cells.spread(cells.texts())
+
+
+def where_text(column: np.ndarray, holds: Callable[[str], bool]) -> np.ndarray:
+    """Which of a column's cells have a text for which this holds."""
+    cells = Cells(column)
+    return cells.spread(np.array([holds(text) for text in cells.texts()], bool))
+
+
+def blanks(column: np.ndarray) -> np.ndarray:
+    return where_text(column, operator.not_)
+
+
 def guarded(label: str) -> str:
     """A label as CSV text that no spreadsheet runs as a formula; `unguarded` undoes it."""
     return "'" + label if _FORMULA.match(label) else label
@@ -79,11 +107,19 @@ def unguarded(text: str) -> str:
 def parse_labels(cells: Cells) -> np.ndarray:
     labels = np.array([text_of(value) or None for value in cells.values], object)
     for at, label in enumerate(labels):
-        if label in _ERRORS or (label or "").startswith("#UNCALCULATED ="):
+        if label in _ERRORS or (label or "").startswith(UNCALCULATED):
             cells.reject(at, "{} is a spreadsheet error, not a label")
         elif "\ufffd" in (label or ""):
             cells.reject(at, "{} has a damaged character; type it again, or set [input] encoding")
     return labels
+
+
+def parse_texts(cells: Cells) -> np.ndarray:
+    """Text that is only shown, and so may be anything but a spreadsheet's error."""
+    texts = cells.texts()
+    broken = [text in _ERRORS or text.startswith(UNCALCULATED) for text in texts]
+    cells.reject(np.array(broken, bool), "{} is a spreadsheet error")
+    return np.array([text or None for text in texts], object)
 
 
 def parse_flags(cells: Cells) -> np.ndarray:

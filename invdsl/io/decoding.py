@@ -3,8 +3,14 @@
 import codecs
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import TypeVar
+
+Name = TypeVar("Name")
 
 NOT_UTF8 = "the file is not UTF-8"
+_PIECE = 5_000_000
+_SAMPLE = re.compile(r"[^\s,;\"]{0,12}[^\x00-\x7f][^\s,;\"]{0,12}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,29 +24,46 @@ _CODE_PAGES = (
 )
 
 
-def decode(files: Mapping[str, bytes], encoding: str | None) -> dict[str, tuple[str, str | None]]:
-    """Each file's text, and a warning if its code page had to be guessed.
+def decode(
+    files: Mapping[Name, bytes], encoding: str | None
+) -> dict[Name, tuple[bytes, str | None]]:
+    """Each file as UTF-8, and a warning if its code page had to be guessed.
 
     Unicode is recognised. The other files share one code page, so that their labels agree.
     """
-    texts = {name: _unicode(content) for name, content in files.items()}
+    texts = {name: _utf8(content) for name, content in files.items()}
     legacy = [files[name] for name, text in texts.items() if text is None]
     guessed = bool(legacy) and encoding is None
     if guessed:
-        encoding = _guess(legacy, [text for text in texts.values() if text and not text.isascii()])
+        known = (text for text in texts.values() if text and not text.isascii())
+        encoding = _guess(legacy, [text[:_PIECE].decode(errors="ignore") for text in known])
     decoded = {}
-    for name, text in texts.items():
+    for name, content in texts.items():
         note = None
-        if text is None:
+        if content is None:
             text = files[name].decode(encoding or "", errors="replace")
-            sample = re.search(r"[^\s,;\"]{0,12}[^\x00-\x7f][^\s,;\"]{0,12}", text)
+            content = text.encode(errors="replace")
+            first = re.search(r"[^\x00-\x7f]", text)
+            sample = first and _SAMPLE.search(text, max(first.start() - 12, 0))
             if sample and (guessed or "\ufffd" in text):
                 note = (
                     f"{NOT_UTF8}, and was read as {encoding}. If {sample[0]!r} looks "
                     'wrong, name the right one under [input]: encoding = "..."'
                 )
-        decoded[name] = (text.replace("\ufeff", ""), note)
+        decoded[name] = (content.replace(codecs.BOM_UTF8, b""), note)
     return decoded
+
+
+def _utf8(content: bytes) -> bytes | None:
+    """Unicode text as UTF-8. A large file that is so already is checked without a copy."""
+    if b"\x00" not in content[:200]:
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        with suppress(UnicodeDecodeError):
+            for start in range(0, len(content), _PIECE):
+                decoder.decode(content[start : start + _PIECE], start + _PIECE >= len(content))
+            return content
+    text = _unicode(content)
+    return None if text is None else text.encode()
 
 
 def _unicode(content: bytes) -> str | None:
@@ -61,7 +84,7 @@ def _unicode(content: bytes) -> str | None:
 def _guess(legacy: list[bytes], known: list[str]) -> str:
     from charset_normalizer.md import mess_ratio
 
-    lines = (line for content in legacy for line in content[:5_000_000].splitlines()[:100_000])
+    lines = (line for content in legacy for line in content[:_PIECE].splitlines()[:100_000])
     sample = b"\n".join(list(dict.fromkeys(line for line in lines if not line.isascii()))[:200])
     familiar = {letter for text in known for letter in set(text) if not letter.isascii()}
 

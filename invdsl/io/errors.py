@@ -1,7 +1,7 @@
 """Faults in the input, gathered so that the user sees all of them at once."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -54,17 +54,42 @@ class InputError(ValueError):
 
 
 class Findings:
-    """The faults and warnings of one load."""
+    """The faults and warnings of one load, and how its input was read.
+
+    `notes` are the warnings that reading the cleaned tables again would not bring back. `sources`
+    names the file behind a table, where that has another name.
+    """
 
     def __init__(self) -> None:
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.readings: list[str] = []
+        self.skipped: list[tuple[str, int, str, str]] = []
+        self.sources: dict[str, str] = {}
+
+    def source(self, table: str) -> str:
+        return self.sources.get(table, table)
 
     def fault(self, table: str | None, row: Any, column: str | None, message: str) -> None:
-        self.faults.append(Fault(table, None if row is None else int(row), column, message))
+        place = table and self.source(table)
+        self.faults.append(Fault(place, None if row is None else int(row), column, message))
 
     def warn(self, table: str, message: str) -> None:
-        self.warnings.append(f"{table}: {message}")
+        self.warnings.append(f"{self.source(table)}: {message}")
+
+    def note(self, table: str, message: str) -> None:
+        self.warn(table, message)
+        self.notes.append(self.warnings[-1])
+
+    def skip(self, table: str, reason: str, rows: Sequence[int], cells: Iterable[str]) -> None:
+        """Leave out these rows, and say so."""
+        if not len(rows):
+            return
+        pairs = dict(zip(map(int, rows), cells, strict=True))
+        self.skipped += [(self.source(table), row, reason, text) for row, text in pairs.items()]
+        count = f"{len(pairs):,} row{'s' * (len(pairs) > 1)}"
+        self.note(table, f"skipped {count} ({reason}): row {listed(pairs)}")
 
     @contextmanager
     def gathering(self) -> Iterator[None]:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from invdsl.data.schema import Column
 from invdsl.io.cells import Cells, text_of
 from invdsl.io.sheet import Rows
 
@@ -36,7 +35,7 @@ _PLAIN = re.compile(r"[\d.eE+\-\n]*", re.ASCII)
 _GROUP_LIKE = re.compile(r"^[-+]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 _POINT_FOR_SURE = re.compile(r"^-?0\.|\.(?:\d\d?|\d{4,})$", re.MULTILINE)
 _UNLIMITED = {"inf", "infinity", "∞", "no limit", "unlimited"}
-_UNKNOWN = {"na", "n/a", "#n/a", "nan", "null", "none"}
+UNKNOWN = {"na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 class _Reading(NamedTuple):
@@ -46,8 +45,17 @@ class _Reading(NamedTuple):
     unit: str | None
 
 
+class Style(NamedTuple):
+    """What a column of numbers may hold besides."""
+
+    percent: bool = False
+    blank: bool = False
+    unknown: bool = False  # words such as n/a, which count as blank
+    currencies: bool = False  # the signs of more than one
+
+
 def parse_numbers(
-    cells: Cells, column: Column, decimal: str | None, table: Rows, others: Iterable[str] = ()
+    cells: Cells, style: Style, decimal: str | None, table: Rows, others: Iterable[str] = ()
 ) -> np.ndarray:
     """The cells' values, NaN where blank or rejected.
 
@@ -66,8 +74,8 @@ def parse_numbers(
             values[at] = math.inf
         elif reading := _read(text):
             readings[at] = reading
-        elif text and not (column.default == "unknown" and text.lower() in _UNKNOWN):
-            hint = "" if column.required or column.key else "; if there is none, leave it blank"
+        elif text and not (style.unknown and text.lower() in UNKNOWN):
+            hint = "; if there is none, leave it blank" if style.blank else ""
             cells.reject(at, "{} is not a number" + hint)
 
     marks = _marks(readings.values()) or set(decimal or "")
@@ -79,9 +87,9 @@ def parse_numbers(
     mark = marks.pop() if len(marks) == 1 else None
     currency = next((r.unit for r in readings.values() if r.unit not in (None, "%")), None)
     for at, (by_mark, unit) in readings.items():
-        if unit == "%" and not column.percent:
+        if unit == "%" and not style.percent:
             cells.reject(at, "{} is a percentage, but this column takes an amount")
-        elif unit not in (None, "%", currency):
+        elif unit not in (None, "%", currency) and not style.currencies:
             cells.reject(at, f"{{}} is in another currency than the {currency} above; use one")
         elif len(set(by_mark.values())) == 1:
             values[at] = next(iter(by_mark.values()))

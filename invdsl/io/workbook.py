@@ -1,8 +1,9 @@
 """Reading workbooks: .xlsx, .xlsm, .xlsb, .xls and .ods."""
 
+import io
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from invdsl.data.headers import HEADER_ROWS, find_header
-from invdsl.data.limits import check_file_size, check_sheet_size
-from invdsl.data.schema import Table
+from invdsl.io.cells import UNCALCULATED
 from invdsl.io.errors import InputError
-from invdsl.io.sheet import Sheet
+from invdsl.io.limits import check_file_size, check_sheet_size
+from invdsl.io.sheet import HEADER_ROWS, HeaderFinder, Merged, Sheet
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FAR_RIGHT = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
-_ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f.*?)??<v>([^<]*)')
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*>(?:([^<]*)</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_ZERO = ("0", "0.0")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 
 
 class Workbook:
@@ -33,22 +31,30 @@ class Workbook:
         self.path = path
         with self._reading():
             check_file_size(path.name, path.stat().st_size)
-            self._parts = _sheet_parts(path) if zipfile.is_zipfile(path) else {}
+            self._parts, self._stale = _contents(path) if zipfile.is_zipfile(path) else ({}, False)
             with path.open("rb") as file:
                 self._book = CalamineWorkbook.from_filelike(file)
         self.names: list[str] = self._book.sheet_names
+        self._read: dict[str, tuple[np.ndarray, tuple[Merged, ...]]] = {}
 
-    def sheet(self, name: str, table: Table, mapping: Mapping[str, str]) -> Sheet:
-        grid = self.grid(name)
+    def sheet(self, name: str, find_header: HeaderFinder) -> Sheet:
+        if name not in self._read:
+            self._read[name] = self._cells(name)
+        grid, merged = self._read[name]
         if not grid.size:
             return Sheet([], [], np.array([], int))
         filled = np.flatnonzero((grid != "").any(axis=1))[:HEADER_ROWS]
-        at = filled[find_header(grid[filled].tolist(), table, mapping)[0]] if len(filled) else 0
+        at = filled[find_header(grid[filled].tolist())[0]] if len(filled) else 0
         rows = np.arange(at + 2, len(grid) + 1)
-        return Sheet(list(grid[at]), list(grid[at + 1 :].T), rows, decimal=None).tidied()
+        return Sheet(list(grid[at]), list(grid[at + 1 :].T), rows, None, merged=merged).tidied()
 
     def grid(self, name: str) -> np.ndarray:
         """Every cell from A1 on; a blank is the empty text."""
+        return self._cells(name)[0]
+
+    def _cells(self, name: str) -> tuple[np.ndarray, tuple[Merged, ...]]:
+        from xlsxwriter.utility import xl_range
+
         with self._reading():
             unreadable = self._inspect(name)
             sheet = self._book.get_sheet_by_name(name)
@@ -63,15 +69,18 @@ class Workbook:
             grid = grown
         for place, text in unreadable.items():
             grid[place] = text
-        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        merged = []
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
             if top < height and left < width:  # one label beside several rows
                 grid[top : bottom + 1, left] = grid[top, left]
-        return grid
+                rows, columns = range(top + 1, bottom + 2), range(left, right + 1)
+                merged.append(Merged(xl_range(top, left, bottom, right), rows, columns))
+        return grid, tuple(merged)
 
     def _inspect(self, name: str) -> dict[tuple[int, int], str]:
         """Check a sheet's extent before it is loaded, and find its errors and bare formulas.
 
-        The reader gives those as blanks, which would silently become defaults.
+        The reader gives those as blanks or zeros, which would silently become defaults.
         """
         if name not in self._parts:
             return {}
@@ -82,10 +91,9 @@ class Workbook:
                 xml, xml.rfind(b"<row ", 0, xml.rfind(b"</c>"))
             )
             check_sheet_size(name, int(last[1]) if last else 1, max(map(_column, far)) + 1)
-        found = _ERROR.findall(xml) if b't="e"' in xml else []
-        for letters, row, formula in _UNCALCULATED.findall(xml) if b"<f" in xml else []:
-            found.append((letters, row, b"#UNCALCULATED =" + formula))
-        return {(int(row) - 1, _column(letters)): text.decode() for letters, row, text in found}
+        if b't="e"' in xml or _FORMULA.search(xml):
+            return dict(_unreadable(xml, self._stale))
+        return {}
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -104,13 +112,40 @@ def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters))) - 1
 
 
-def _sheet_parts(path: Path) -> dict[str, str]:
-    """Where in an .xlsx archive each sheet lies."""
+def _unreadable(xml: bytes, stale: bool) -> Iterator[tuple[tuple[int, int], str]]:
+    """The cells with an error, or a formula without a result.
+
+    In a `stale` book, one that asks to be calculated on opening, a result of 0 is a placeholder.
+    """
+    from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
+
+    row = -1
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        space, _, tag = element.tag.rpartition("}")
+        if tag != "row":
+            continue
+        row = int(element.get("r", row + 2)) - 1
+        for count, cell in enumerate(element):
+            kind, formula = cell.get("t"), cell.find(space + "}f")
+            if formula is None and kind != "e":
+                continue
+            place = xl_cell_to_rowcol(cell.attrib["r"]) if "r" in cell.attrib else (row, count)
+            result = cell.findtext(space + "}v")
+            empty = result is None if kind == "str" else not result and kind != "inlineStr"
+            if kind == "e" and result:
+                yield place, result
+            elif formula is not None and (empty or (stale and kind != "s" and result in _ZERO)):
+                yield place, f"{UNCALCULATED}{formula.text or '...'} in {xl_rowcol_to_cell(*place)}"
+        element.clear()
+
+
+def _contents(path: Path) -> tuple[dict[str, str], bool]:
+    """Where in an .xlsx archive each sheet lies, and whether it is to be calculated on opening."""
     with zipfile.ZipFile(path) as archive:
         check_file_size(f"{path.name}, unpacked,", sum(i.file_size for i in archive.infolist()))
         members = set(archive.namelist())
         if "xl/workbook.xml" not in members:
-            return {}
+            return {}, False
         book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets: dict[Any, str] = {link.get("Id"): link.get("Target", "") for link in links}
@@ -120,4 +155,5 @@ def _sheet_parts(path: Path) -> dict[str, str]:
         part = "xl/" + targets.get(link, "").removeprefix("/xl/")
         if part in members:
             parts[sheet.get("name", "")] = part
-    return parts
+    marks = (mark.get("fullCalcOnLoad") for mark in book.iterfind("{*}calcPr"))
+    return parts, any(mark in ("1", "true") for mark in marks)

@@ -1,0 +1,1 @@
+"""Reading what shops have: their own headers, exports, one flat sheet, and rows as they are."""
