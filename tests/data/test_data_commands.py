@@ -1,3 +1,7 @@
+import datetime as dt
+import errno
+import os
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -7,7 +11,7 @@ from typer.testing import CliRunner
 
 import invdsl
 from invdsl.cli import app
-from invdsl.examples import BIKE_SHOP, SHOP
+from invdsl.examples import BIKE_SHOP, SHOP, SIMPLE
 
 PLUGIN = """
 import invdsl
@@ -35,8 +39,30 @@ def run(tmp_path, monkeypatch):
 def test_init_writes_a_clean_problem(run, path, flag, source):
     assert "synthetic" in run(f"init {path} {flag}")
     problem = invdsl.read(path)
-    assert problem.data.identical(invdsl.read(source).data)
-    assert (problem.warnings, problem.settings.model.service) == ((), "cumulative")
+    as_source = problem.with_settings(history={"method": "flat", "window_days": 182})
+    assert as_source.data.identical(invdsl.read(source).data)
+    assert (as_source.warnings, problem.settings.model.preset) == ((), "shop")
+
+
+@pytest.mark.parametrize("path", ["shop", "shop.xlsx"])
+def test_the_simple_example_has_two_tables_and_sales_until_last_week(run, path):
+    run(f"init {path} --simple")
+    problem = invdsl.read(path)
+    assert problem.data.identical(invdsl.read(SIMPLE, today="2027-01-04").data)
+    assert (problem.warnings, problem.calendar.first_day) == ((), dt.date.today())
+    assert "'Vendor' as supplier" in run(f"check {path}")
+
+
+def test_init_leaves_nothing_on_a_full_disk(run, monkeypatch):
+    calls = iter(range(99))
+
+    def sync(_):
+        if next(calls) == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", sync)
+    assert "cannot be written: No space left" in run("init shop", code=2)
+    assert list(Path("shop").iterdir()) == []
 
 
 def test_init_overwrites_nothing(run):
@@ -61,7 +87,7 @@ def test_a_plugins_column_reaches_the_template(run):
 
 
 def test_estimate_writes_a_table_that_can_replace_the_sales(run):
-    run("init bikes --from-sales")
+    shutil.copytree(BIKE_SHOP, "bikes")
     before = invdsl.read("bikes").data
     output = run("estimate bikes --out bikes")
     assert "Estimated 10 items from 182 days of sales, 2026-07-06 to 2027-01-03." in output
