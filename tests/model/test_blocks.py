@@ -9,7 +9,8 @@ import pytest
 import invdsl
 from tiny_shop import assert_optimum, bought, budgets, shop, solve, tables_of
 
-TESTED = {"discontinued_products", "order_cost_waiver"}  # these two in test_buying.py
+# These have test files of their own.
+TESTED = {"discontinued_products", "order_cost_waiver", "priced_service"}
 
 
 def covers(*blocks):

@@ -35,7 +35,6 @@ def discounts(m: Model) -> None:
     for name, (rule, where) in rules.items():
         m.constrain(name, rule, where=where, definition=True, allow_empty=True)
     m.only_if("top_tier", units, reached, where=exists & ~capped)
-    m.allow(start.max("tier"))
     m.contribute("value", m.sum(units, "tier", weight=offers.tier_cost - offers.unit_cost))
     if "mixed_packs" in m.variables:
         _price_packs_in_tiers(m, offers)
@@ -71,7 +70,6 @@ def order_cost_waiver(m: Model) -> None:
     rules = {"waiver_value": m.total("value") >= threshold, "waiver_order": waived <= m.b}
     for name, rule in rules.items():
         m.constrain(name, rule, where=offered, definition=True, allow_empty=True)
-    m.allow(m.data.free_from.where(offered, 0) / m.data.unit_cost.clip(0.01))
     m.cost("order", -m.data.order_cost * waived)
 
 

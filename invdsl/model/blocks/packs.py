@@ -30,7 +30,6 @@ def pack_size(m: Model) -> None:
         definition=True,
         allow_empty=True,
     )
-    m.allow(xr.where(size != 1, size, 0))
     m.report("orders", packs=count, pack_size=size.where(~mixed))
 
 
@@ -42,7 +41,6 @@ def _mixed_packs(m: Model, offers: xr.Dataset) -> Expression:
     m.report(
         "mixed_packs", packs=packs, pack_size=offers.pack_units, value=offers.pack_cost * units
     )
-    m.allow(offers.pack_units.max("pack"))
     if m.problem.has("pack_from"):
         least = offers.pack_from
         used = m.variable("pack_used", (*LINE, "pack"), where=least > 0, binary=True)
@@ -54,7 +52,6 @@ def _mixed_packs(m: Model, offers: xr.Dataset) -> Expression:
             definition=True,
             allow_empty=True,
         )
-        m.allow(least.max("pack"))
     return packs
 
 
