@@ -137,11 +137,11 @@ def test_the_problems_stock_orders_and_bills_hold_on_its_own_start():
     assert periods.holding_cost.tolist() == [2, 2, 0]
 
 
-@pytest.mark.parametrize(("policy", "units"), [("period", 10), ("cumulative", 16)])
-def test_what_no_order_can_reach_in_time_does_not_stop_the_plan(policy, units):
+@pytest.mark.parametrize("policy", ["period", "cumulative"])
+def test_what_no_order_can_reach_in_time_does_not_stop_the_plan(policy):
     problem = weekly([10] * 7, start=6, stock=stock(4), suppliers=rows(supplier="S", lead_time=1))
     result = backtest(problem, periods=1, policies=[policy])
-    assert result.orders.quantity.tolist() == [units]
+    assert result.orders.quantity.tolist() == [10]  # the 6 that are lost are not bought later
     assert result.periods[["status", "out_of_reach", "lost"]].iloc[0].tolist() == ["optimal", 1, 6]
 
 

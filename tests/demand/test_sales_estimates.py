@@ -13,14 +13,15 @@ CARPARTS = Path(__file__).parents[3] / "shared"
 WEEKS = {"start": dt.date(2027, 2, 1), "periods": 2, "period": "week"}
 
 
-def shop(sales, horizon=WEEKS, history=None, **tables):
+def shop(sales, horizon=WEEKS, history=None, preset=None, **tables):
     if isinstance(sales, list):
         sales = pd.DataFrame(sales, columns=["date", "product", "quantity"])
     return invdsl.from_frames(
         suppliers=pd.DataFrame({"supplier": ["S"]}),
         prices=pd.DataFrame({"supplier": "S", "product": ["A", "B"], "unit_cost": 1}),
         sales=sales,
-        settings={"horizon": horizon, "history": history or {}},
+        settings={"horizon": horizon, "history": history or {}}
+        | ({"model": {"preset": preset}} if preset else {}),
         **tables,
     )
 
@@ -117,7 +118,7 @@ def test_a_demand_table_takes_the_place_of_sales():
 @pytest.mark.parametrize(
     ("sales", "more", "message"),
     [
-        (DAILY, {"horizon": None}, r"needs the settings \[horizon\]"),
+        (DAILY, {"horizon": None, "preset": "paper"}, r"needs the settings \[horizon\]"),
         (DAILY, {"warehouses": pd.DataFrame({"warehouse": ["V", "W"]})}, "there are several"),
         (DAILY, {"horizon": WEEKS | {"start": "2026-01-01"}}, "no whole day of history"),
         (DAILY[:2], {}, "say how long that covers"),
