@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from abc import ABC, abstractmethod
 
@@ -14,21 +15,20 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.relaxation import Relaxation
 from invdsl.methods.lagrangian.tuning import TUNING
 
+log = logging.getLogger(__name__)
+
 
 class Driver(ABC):
-    """Improves a search's plan and bound in rounds of doubling effort.
-
-    A driver that is given a `root` other than the relaxation's sees only a part of the problem.
-    """
+    """Improves a search's plan and bound in rounds of doubling effort."""
 
     concurrent: ConcurrentSolver | None = None
 
-    def __init__(self, relaxation: Relaxation, root: Dual | None = None, seed: int = 0) -> None:
+    def __init__(self, relaxation: Relaxation, seed: int = 0) -> None:
         self.relaxation, self.search = relaxation, relaxation.search
         self.session, self.stop = self.search.session, relaxation.stop
-        self.root = root or relaxation.root
+        self.root = relaxation.root
         self.network = self.root.network
-        self.exact = root is None and relaxation.exact  # whether its bounds hold for the model
+        self.exact = relaxation.exact  # whether its bounds hold for the model
         self.rng = np.random.default_rng(self.session.options.seed + seed)
         self.tried: set[bytes] = set()
         self.best: np.ndarray | None = None  # the orders of the cheapest fractional plan
@@ -61,6 +61,7 @@ class Driver(ABC):
         if (found := self.allocate(self.root, is_open)) is None:
             return
         choices, relaxed = found
+        log.debug("%d orders: %.2f, feasible: %s", is_open.sum(), relaxed.value, relaxed.feasible)
         if not relaxed.feasible:
             if self.search.values is None and rescues and not self.relaxation.hopeless():
                 self.consider(rescued(self.root, is_open, relaxed.prices), rescues - 1)

@@ -17,6 +17,7 @@ from invdsl.methods.lagrangian.driver import Driver
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.gates import Gates
 from invdsl.methods.lagrangian.relaxation import Relaxation
+from invdsl.methods.lagrangian.restriction import Restriction
 from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl_backends import Program
 
@@ -39,7 +40,7 @@ class GateDriver(Driver):
         self._leader: Driver | None = None  # of the gates that gave the cheapest plan
 
     def allocate(self, node: Dual, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
-        return self.kind(self.relaxation, self.root).allocate(node, is_open)
+        return self.kind(self.relaxation).allocate(node, is_open)
 
     def improve(self, done: int) -> bool:
         self.search.begin("plan")
@@ -47,7 +48,9 @@ class GateDriver(Driver):
             key = np.packbits(node.extra_upper[self.gates.wide] > 0).tobytes()
             if key not in self.tried:
                 self.tried.add(key)
-                driver = self.kind(self.relaxation, node, done)
+                rest = Restriction(self.relaxation, node)
+                rest.climb()
+                driver = self.kind(rest, done)
                 driver.improve(0)
                 if self._leader is None or driver.value < self._leader.value:
                     self._leader = driver

@@ -38,6 +38,11 @@ class Relaxation:
         """Whether the network's own bounds hold for the model."""
         return self.master is None or self.master.complete
 
+    @property
+    def renewable(self) -> bool:
+        """Whether pricing may find paths that the network lacks."""
+        return not self.exact
+
     @cached_property
     def parts(self) -> tuple[list[Part], np.ndarray]:
         """The warehouses, and a mask of the rows that they share."""
@@ -61,7 +66,6 @@ class Relaxation:
 
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
-        self.search.begin("bound")
         best, gains, soaring, renewed = -math.inf, [], False, 0
         if not self.root.servable():
             return False
@@ -81,13 +85,14 @@ class Relaxation:
             soaring = max(gains[-2:]) > 1e-4 * size
             if self.exact:
                 self.search.proved(bound)
-                if root.refutes() or (done >= 12 and soaring and self.hopeless()):
+                if root.refutes() or (done >= (30 if root.network.extras else 12) and soaring and self.hopeless()):
                     return False
             enough = max(0.01 * self.session.options.gap * size, 0.01 * root.order_scale)
             settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough
             last = settled or self.stop() or self.session.left < reserve
             last = last or done + 1 == TUNING.root_rounds
-            if self.master and not self.exact and (last or done >= 2 * renewed + 2):
+            if self.renewable and (last or done >= 2 * renewed + 2):
+                assert self.master is not None
                 self.search.proved(priced := self.master.bound(root))
                 log.debug("all paths: %.2f", priced)
                 if bound - priced > 5 * enough or not renewed:
