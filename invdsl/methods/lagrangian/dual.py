@@ -30,7 +30,9 @@ class Dual:
     Any multipliers prove a bound, since `bound` goes over all arcs without smoothing.
     """
 
-    def __init__(self, network: Network, prices: np.ndarray | None = None) -> None:
+    def __init__(
+        self, network: Network, prices: np.ndarray | None = None, unpriced: np.ndarray | None = None
+    ) -> None:
         self.network, demand = network, network.demand
         self.lower, self.upper = network.lower.copy(), network.upper.copy()
         self.prices = np.zeros(len(network.limit)) if prices is None else prices
@@ -39,7 +41,6 @@ class Dual:
         self.extra_lower, self.extra = np.zeros((2, network.extras))
         self.extra_upper = network.extra_upper.copy()
         self.keys, self.shares = np.zeros(0, np.int64), np.zeros(0)
-        self.watched = self.pressed = np.diff(network.extra_side.indptr) > 0
         self.arcs: ascent.Arcs | None = None
 
         # Money scales: what an order costs, and its share for each demand that it might serve.
@@ -58,6 +59,9 @@ class Dual:
         # No unit is worth this much. Holding prices below it keeps the sums accurate.
         self.fine = 1e3 * (abs(network.cost[: network.lines]).max(initial=0) + self.order_scale)
         self.ceiling = np.minimum(_price_caps(network), self.fine / network.units)
+        if unpriced is not None:
+            self.ceiling[unpriced] = 0
+        self.watched = self.pressed = (np.diff(network.extra_side.indptr) > 0) & (self.ceiling > 0)
         self.turnover = float(abs(self.worth * demand).sum())
         self.width, self.outgrown, self.missed = 1.0, served, 0.0
         self.boxed = self.at_box = False
@@ -249,7 +253,7 @@ class Dual:
         self._reprice()
         point = np.zeros(len(net.cost))
         point[self.columns] = units
-        self.pressed = net.side @ point > net.limit + 1e-9
+        self.pressed = (net.side @ point > net.limit + 1e-9) & (self.ceiling > 0)
         self._measure()
         both = np.array([seen[: net.orders], self.gains])[:, self.upper > 0]
         taken = np.where(both < 0, 1, self.lower[self.upper > 0])
@@ -415,7 +419,7 @@ class Dual:
         )
         twin.outgrown, twin.ceiling = self.outgrown[part.items], self.ceiling[part.rows]
         twin.worth, twin.opened = self.worth[part.items], self.opened[part.orders].copy()
-        twin.prices, twin.priced = self.prices[part.rows], self.priced[network.column]
+        twin.prices, twin.priced = self.prices[part.rows], self.priced[part.columns(self.network)]
         twin.keys, twin.shares = (
             self.keys[arcs] - part.lines.start * stride,
             self.shares[arcs].copy(),

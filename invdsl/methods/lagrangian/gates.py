@@ -21,6 +21,7 @@ class Gates:
     lines: csr_array
     orders: csr_array
     wide: np.ndarray
+    rows: np.ndarray  # the side rows that make the wide gates what they are
 
     @classmethod
     def of(cls, net: Network) -> Gates:
@@ -30,12 +31,14 @@ class Gates:
         found = net.side[rows]
         negative = _marks(found < 0)
         opens = negative[:, net.extra_columns] @ diags_array(net.extra_whole * 1.0)
-        gated = (diags_array(1.0 * (negative.sum(1) == 1)) @ opens).T @ _marks(found > 0)
+        opens = diags_array(1.0 * (negative.sum(1) == 1)) @ opens
+        gated = opens.T @ _marks(found > 0)
         orders, member = _marks(gated[:, net.order_columns]), picks(net.order, net.orders)
         lines = _marks(gated[:, : net.lines] + orders @ member.T)
         serving = diags_array(net.demand.any(1)[net.item] * 1.0)
         spanned = np.diff(_marks(lines @ serving @ member).indptr)
-        return cls(lines, orders, np.flatnonzero((spanned > 1) & (net.extra_upper == 1)))
+        wide = (spanned > 1) & (net.extra_upper == 1)
+        return cls(lines, orders, np.flatnonzero(wide), rows[opens @ wide > 0])
 
 
 def with_cuts(net: Network, chain: bool) -> Network:
@@ -48,6 +51,21 @@ def with_cuts(net: Network, chain: bool) -> Network:
         cuts += [_share_cuts(net, gates), _cover_cuts(net, gates)]
     rows, limits = zip(*cuts, strict=True)
     return net.with_rows(vstack(rows, format="csr"), np.concatenate(limits))
+
+
+def dominated(net: Network) -> np.ndarray:
+    """The rows Σx ≤ M·g of a chain whose M is so large that the share cuts say more."""
+    if not net.extra_whole.any():
+        return np.zeros(0, int)
+    rows = Gates.of(net).rows
+    rows = rows[net.side[rows][:, net.lines :].maximum(0).sum(1) == 0]
+    found = net.side[rows][:, : net.lines].tocoo()
+    items = len(net.demand)
+    pairs, pair = np.unique(found.row * np.int64(items) + net.item[found.col], return_inverse=True)
+    weight = np.zeros(len(pairs))
+    np.maximum.at(weight, pair, found.data)
+    most = np.bincount(pairs // items, weight * net.demand.sum(1)[pairs % items], len(rows))
+    return rows[most <= -net.extra_side[rows].sum(1)]
 
 
 def _order_cuts(net: Network, gates: Gates) -> tuple[csr_array, np.ndarray]:
@@ -72,7 +90,7 @@ def _share_cuts(net: Network, gates: Gates) -> tuple[csr_array, np.ndarray]:
     """Without g, an item's other lines bring all its demand D: Σ others + D·g ≥ D."""
     total, of_item = net.demand.sum(1), picks(net.item, len(net.demand))
     pairs = (gates.lines[gates.wide] @ of_item).tocoo()
-    kept = (total[pairs.col] > 0) & (pairs.data > 1)
+    kept = total[pairs.col] > 0
     gate, item = gates.wide[pairs.row[kept]], pairs.col[kept]
     others = of_item.T.tocsr()[item]
     if len(item):

@@ -165,14 +165,16 @@ class Part:
     extras: np.ndarray
     rows: np.ndarray
 
-    def of(self, network: Network, cost: np.ndarray) -> Network:
-        """The warehouse as a network of its own, with these costs (the shared rows priced in)."""
-        lines, orders = self.lines, self.orders
-        column = np.r_[
-            lines,
-            network.lines + orders.start : network.lines + orders.stop,
+    def columns(self, network: Network) -> np.ndarray:
+        return np.r_[
+            self.lines,
+            network.lines + self.orders.start : network.lines + self.orders.stop,
             network.extra_columns.start + self.extras,
         ]
+
+    def of(self, network: Network, cost: np.ndarray) -> Network:
+        """The warehouse as a network of its own, with these costs (the shared rows priced in)."""
+        lines, orders, column = self.lines, self.orders, self.columns(network)
         rows, place = network.side[self.rows], np.empty(len(cost), np.int32)
         place[column] = np.arange(len(column))
         return replace(
@@ -188,7 +190,7 @@ class Part:
             extra_upper=network.extra_upper[self.extras],
             extra_whole=network.extra_whole[self.extras],
             cost=cost[column],
-            column=column,
+            column=network.column[column],
             side=csr_array(
                 (rows.data, place[rows.indices], rows.indptr), (len(self.rows), len(column))
             ),

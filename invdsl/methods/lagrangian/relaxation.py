@@ -10,7 +10,7 @@ import numpy as np
 
 from invdsl.methods.lagrangian.allocate import refuted
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.gates import with_cuts
+from invdsl.methods.lagrangian.gates import dominated, with_cuts
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.network import Part, split
 from invdsl.methods.lagrangian.reading import Reading
@@ -27,7 +27,10 @@ class Relaxation:
         self.reading, self.search, self.session = reading, search, search.session
         network = with_cuts(reading.network, reading.chain)
         self.master = None if reading.chain else Master(reading, network)
-        self.root = self.master.start() if self.master else Dual(network)
+        if self.master:
+            self.root = self.master.start()
+        else:
+            self.root = Dual(network, unpriced=dominated(reading.network))
         # Whether demand may go unserved, or rows may break at a price.
         optional = (network.lower[network.order] > 0) & ~network.supply
         self.elastic = bool(optional.any() or np.isfinite(network.penalty).any())
@@ -67,6 +70,7 @@ class Relaxation:
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
         best, gains, soaring, renewed = -math.inf, [], False, 0
+        former = best
         if not self.root.servable():
             return False
         reserve = 0.4 * self.session.left  # for a plan
@@ -80,12 +84,14 @@ class Relaxation:
             root.width = max(0.85 * root.width, 0.2)
             bound = root.bound()
             log.debug("root round %d: %.2f on %d arcs", done, bound, len(root.keys))
-            gains.append(max(bound - best, 0))
-            best, size = max(best, bound), max(abs(bound), 0.01 * root.turnover)
+            gains.append(max(bound - best, bound - former, 0))
+            former, best, size = bound, max(best, bound), max(abs(bound), 0.01 * root.turnover)
             soaring = max(gains[-2:]) > 1e-4 * size
             if self.exact:
                 self.search.proved(bound)
-                if root.refutes() or (done >= (30 if root.network.extras else 12) and soaring and self.hopeless()):
+                if root.refutes() or (
+                    done >= (30 if root.network.extras else 12) and soaring and self.hopeless()
+                ):
                     return False
             enough = max(0.01 * self.session.options.gap * size, 0.01 * root.order_scale)
             settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough

@@ -37,7 +37,7 @@ class Restriction(Relaxation):
             extra_upper=(node.extra_upper - node.extra_lower)[free],
             extra_whole=net.extra_whole[free],
             cost=net.cost[self._columns],
-            column=np.arange(len(self._columns)),
+            column=self._columns,
             side=compact(side[rows]),
             limit=limit[rows],
             penalty=net.penalty[rows],
