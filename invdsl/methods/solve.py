@@ -73,7 +73,7 @@ def solve(
         raise ModelError("this model is already built: pass its problem to change the formulation")
     problem = _under(preset, problem)
     given = {"method": method, "gap": gap, "time_limit": time_limit, "threads": threads}
-    changes = {**native, **given, "seed": seed}
+    changes: dict[str, Any] = {**native, **given, "seed": seed}
     if solver is not None:
         changes["name"] = getattr(solver, "name", solver)
     source = problem.problem if isinstance(problem, Model) else problem

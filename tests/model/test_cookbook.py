@@ -17,7 +17,10 @@ PRICE, CO2 = np.array([[5, 6], [3, 8]])[..., None], np.array([[1, 1], [3, 2]])[.
 
 @cache
 def plans(may_lose=False):
-    """Every plan in lots of 5 up to 35 of a product. x is by supplier, product and period."""
+    """Every plan in lots of 5 up to 35 of a product. x is by supplier, product and period.
+
+    A recipe's limits must be such that some best plan comes in these lots.
+    """
     lots = np.array(list(itertools.product(range(0, 40, 5), repeat=5)))
     lots = np.insert(lots[lots.sum(1) <= 35], 3, 0, axis=1).reshape(-1, 2, 3)  # none from Far in 1
     stock, held, lost = 0, 0, 0
@@ -48,7 +51,7 @@ EXTRA = {
         p.value[:, NEAR].sum(1) <= 0.55 * p.value.sum((1, 2))
     ),
     "A carbon cap": lambda p: only((p.x * CO2).sum((1, 2, 3)) <= 80),
-    "A budget for each category": lambda p: only((p.x * PRICE).sum(1) <= [[50], [60]]),
+    "A budget for each category": lambda p: only((p.x * PRICE).sum(1) <= [[75], [60]]),
     "Trucks": lambda p: 12 * np.ceil(p.x.sum(2) / 20).sum((1, 2)),
     "Waived freight": lambda p: 20 * ((p.value > 0) & (p.value < 100)).sum((1, 2)),
     "Few suppliers": lambda p: only(p.value.any(2).sum(1) <= 1),

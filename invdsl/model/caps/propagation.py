@@ -10,10 +10,9 @@ from invdsl_backends import Program
 
 def signed(matrix: csr_array, sign: int) -> csr_array:
     """The entries of one sign."""
-    part = matrix.copy()
-    part.data[part.data * sign < 0] = 0
-    part.eliminate_zeros()
-    return part
+    kept = np.flatnonzero(matrix.data > 0 if sign > 0 else matrix.data < 0)
+    starts = np.searchsorted(kept, matrix.indptr).astype(matrix.indptr.dtype)
+    return csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)
 
 
 def least(matrix: csr_array, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -33,9 +32,9 @@ def implied(
     above, below = rows & np.isfinite(program.row_lower), rows & np.isfinite(program.row_upper)
     floors = vstack([program.matrix[above], -program.matrix[below]], format="csr")
     level = np.concatenate([program.row_lower[above], -program.row_upper[below]])
-    helping, hindering = signed(floors, 1), signed(floors, -1)
-    rest = hindering @ lower - level + 1e-9 * (1 + abs(level))
-    by_column = hindering.tocsc()
+    helping, by_column = signed(floors, 1), signed(floors, -1).tocsc()
+    del floors
+    rest = by_column @ lower - level + 1e-9 * (1 + abs(level))
     columns = np.flatnonzero(np.diff(by_column.indptr))
     start = np.where(np.isfinite(lower[columns]), lower[columns], np.inf)
     upper = upper.copy()
