@@ -172,7 +172,8 @@ def _load(
 ) -> Problem:
     schema = schema_with(parameters)
     check_mapping(settings.columns, schema, findings)
-    sheets = Gathering(given, schema, settings, findings)
+    periods_given = not open_ or bool(open_.given.keys() & {"period", "period_days"})
+    sheets = Gathering(given, schema, settings, findings, periods_given)
     kinds = {found.table for found in sheets.found}
     if open_ and (open_.given or ("sales" in kinds and "demand" not in kinds)):
         step = _step(sheets, settings)

@@ -72,7 +72,7 @@ def check_room(problem: Problem, out: Path) -> None:
 
 def time_to_write(problem: Problem, out: Path) -> float:
     """Seconds to keep back for the files, which grow with the rows of the inventory table."""
-    return 0.3 + _inventory_rows(problem) * (1.2e-5 if is_workbook(out) else 7e-6)
+    return 0.5 + _inventory_rows(problem) * (1.6e-5 if is_workbook(out) else 1e-5)
 
 
 def _inventory_rows(problem: Problem) -> int:

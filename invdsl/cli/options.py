@@ -114,7 +114,7 @@ def load(
     day = None if today is None else _day(today)
     problem = read(path, config=config, parameters=parameters, preset=preset, today=day)
     for reading in problem.readings:
-        complain(f"Read {reading}")
+        complain(reading)
     for warning in problem.warnings:
         complain(f"Warning: {warning}")
     return problem, formulation or formulation_from(None)

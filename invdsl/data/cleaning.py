@@ -12,8 +12,10 @@ from invdsl.data.periods import parse_periods
 from invdsl.data.presets import shop_would
 from invdsl.data.schema import Column, Table
 from invdsl.data.settings import Settings
+from invdsl.data.shop.flat import ITEMS, PARTS
 from invdsl.data.shop.mending import NEGATIVES
 from invdsl.io.cells import (
+    PLACEHOLDERS,
     Cells,
     blanks,
     parse_flags,
@@ -30,7 +32,7 @@ from invdsl.io.sheet import Rows, Sheet
 from invdsl.io.spelling import fold
 
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
-_NO_PRICE = {"", "-", "--", "?", "tbd", "tba", "tbc", "poa", "call", "on request", *UNKNOWN}
+_NO_PRICE = {"", "poa", "call", "on request", *PLACEHOLDERS, *UNKNOWN}
 _SKIPPABLE = {"product": "no product", "unit_cost": "no price"}
 _LENIENT = ("products", "prices", "stock", "demand", "sales", "open_orders", "discounts", "items")
 
@@ -43,6 +45,8 @@ def clean(sheet: Sheet, table: Table, settings: Settings, findings: Findings) ->
     raw = _without_total(raw, table, findings)
     if settings.input.incomplete_rows == "skip" and table.name in _LENIENT:
         raw = _complete(raw, table, findings)
+    if settings.input.incomplete_rows == "skip" and table.name in (ITEMS, *PARTS):
+        raw = _without_placeholders(raw, table, findings)
     columns, sound = {}, np.ones(len(raw), bool)
     for column in table.columns:
         if column.name not in raw:
@@ -84,6 +88,25 @@ def _complete(raw: Rows, table: Table, findings: Findings) -> Rows:
             out = raw.where(lacking)
             findings.skip(table.name, reason, out.numbers.tolist(), out.lines())
             raw = raw.where(~lacking)
+    return raw
+
+
+def _without_placeholders(raw: Rows, table: Table, findings: Findings) -> Rows:
+    """Blank the cells that say "none" in a column that can do without, such as NULL or a dash."""
+    for column in table.columns:
+        name = column.name
+        if name not in raw or column.required or column.key or column.kind == "label":
+            continue
+        void = {"null"} if column.kind == "text" else PLACEHOLDERS
+        void = void | {"0", "0.0", "0.00"} if name == "pack_size" else void
+        cells = Cells(raw[name])
+        found = cells.spread(np.array([text.lower() in void for text in cells.texts()], bool))
+        if found.any() and column.kind != "flag":
+            shown = text_of(raw[name][found][0])
+            message = f"{shown!r} counts as blank in {name}: row {listed(raw.numbers[found])}"
+            findings.note(table.name, message)
+        if found.any():
+            raw = raw.with_columns(**{name: np.where(found, "", raw[name].astype(object))})
     return raw
 
 
@@ -141,7 +164,7 @@ def _parse(cells: Cells, column: Column, table: Table, raw: Rows, settings: Sett
     if column.kind == "text":
         return parse_texts(cells)
     if column.kind == "flag":
-        return parse_flags(cells)
+        return parse_flags(cells, column.name)
     if column.kind == "date":
         return parse_dates(cells, settings.input.date_order)
     if column.kind == "object":

@@ -20,7 +20,12 @@ def exchange_rates(
     codes = [code.upper() for code in written]
     used = list(dict.fromkeys(filter(None, codes)))
     missing = [code for code in used if code not in rates]
-    if missing and (len(used) > 1 or rates or "" in codes):
+    if len(missing) == 1 and rates and 1 not in rates.values() and len(used) > 1:
+        message = f"{missing[0]} has no rate, and is taken as the plan's money"
+        findings.warn(
+            "prices", f"{message}. To settle it, say under [currencies]: {missing[0]} = 1"
+        )
+    elif missing and (len(used) > 1 or rates or "" in codes):
         lines = ", ".join(f"{code} = ..." for code in missing[:5])
         message = (
             f"no rate for {listed(missing)}; under [currencies], give the value of one unit of "

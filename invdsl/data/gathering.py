@@ -22,7 +22,12 @@ class Gathering:
     """The sheets of one load. `unusable` are the tables that are there, but beyond checking."""
 
     def __init__(
-        self, given: Input, schema: Mapping[str, Table], settings: Settings, findings: Findings
+        self,
+        given: Input,
+        schema: Mapping[str, Table],
+        settings: Settings,
+        findings: Findings,
+        periods_given: bool = True,
     ) -> None:
         self.schema, self.findings = lenient(schema, settings), findings
         self.unusable = {name for name, sheet in given.named.items() if sheet is None}
@@ -33,7 +38,9 @@ class Gathering:
         }
         self.found = [Found(name, sheet, name) for name, sheet in named.items()]
         if settings.input.recognise:
-            self.found = recognised(named, given.strangers, self.schema, settings.columns, findings)
+            self.found = recognised(
+                named, given.strangers, self.schema, settings.columns, findings, periods_given
+            )
         self._parts: dict[int, Part | None] = {}
 
     def parts(self, settings: Settings, only: str | None = None) -> list[Part]:

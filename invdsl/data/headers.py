@@ -21,6 +21,7 @@ from invdsl.io.sheet import HEADER_ROWS, Rows, Sheet
 from invdsl.io.spelling import closest, fold
 
 _COLUMNS = {fold(name) for table in TABLES.values() for name in table.names}
+_IN_PERIODS = ("lead_time", "payment_term", "shelf_life")
 _WITHOUT_WAREHOUSE = ("stock", "demand", "open_orders")
 
 
@@ -181,7 +182,7 @@ def _check_columns(
     """A misspelt column is a fault, since its values would silently become defaults."""
     twins = {name.removesuffix("_days") for name in present}
     absent = [c for c in table.columns if c.name.removesuffix("_days") not in twins]
-    suggested = set()
+    suggested, ignored = set(), []
     for header in extra:
         synonym = next((c.name for c in absent if word_of(header) in ranks(table.name, c.name)), "")
         shop = (
@@ -191,6 +192,8 @@ def _check_columns(
             header, [c for c in absent if c.required or (table.strict and not c.soft)]
         ):
             suggested.add(meant)
+            if meant in _IN_PERIODS:
+                shop = f". Mind that {meant} counts periods{shop}"
             findings.fault(
                 table.name,
                 None,
@@ -199,11 +202,20 @@ def _check_columns(
                 f'"{header}" = "{meant}" or "{header}" = "{IGNORE}"{shop}',
             )
             continue
-        homes = [name for name in KEYED if header in set(TABLES[name].names) - {*TABLES[name].keys}]
+        homes = [
+            name
+            for name in KEYED
+            if any(fold(c.name) == fold(header) and not c.key for c in TABLES[name].columns)
+        ]
         hint = f", which belongs in {homes[0]}" if homes and table.name in KEYED else ""
         if not hint and (near := closest(header, [c.name for c in absent if c.soft], cutoff=0.8)):
             hint = f"; did you mean {near!r}?"
-        findings.warn(table.name, f"ignored column {header!r}{hint}{shop}")
+        if hint or not settings.input.recognise:
+            findings.warn(table.name, f"ignored column {header!r}{hint}{shop}")
+        else:
+            ignored.append(repr(header))
+    if ignored:  # an export has many
+        findings.warn(table.name, f"ignored column{'s' * (len(ignored) > 1)} {listed(ignored, 40)}")
     has_values = any(c.name in present for c in table.columns if not c.key and c.kind != "date")
     for column in absent:
         needed = column.required or (column.name == table.across and not has_values)

@@ -67,7 +67,7 @@ def price_arrays(
     reserved = {c.array for other in schema.values() for c in other.columns if not c.soft}
     rows, first = offers.rows, offers.first
     rate = exchange_rates(rows, table, settings, findings)
-    price, size = rows["unit_cost"] * rate, rows.get("pack_size", 1)
+    price, size = rows["unit_cost"] * rate, _pack_sizes(offers)
     least = rows.get("min_quantity", 0)
     mixed = offers.over(np.minimum, size) < offers.over(np.maximum, size)
     arrays = {
@@ -103,6 +103,15 @@ def price_arrays(
         message = "several pack sizes for one offer clash with a block's parameter pack_..."
         findings.fault("prices", None, "pack_size", message)
     return arrays | {name: array for name, array in extras.items() if name not in reserved}
+
+
+def _pack_sizes(offers: _Offers) -> np.ndarray:
+    """Each row's pack. A price break that leaves it blank has that of the offer's first row."""
+    size, least = offers.rows.get("pack_size", 1), offers.rows.get("min_quantity", 0)
+    first = offers.first[offers.offer]
+    price = offers.rows["unit_cost"]
+    is_break = (least > least[first]) & (price < price[first])
+    return np.where(is_break & ~offers.rows.filled("pack_size"), size[first], size)
 
 
 def _first_given(offers: _Offers, name: str, fill: Any) -> np.ndarray:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from invdsl.data.presets import shop_would
 from invdsl.data.schema import OWN_DISTRIBUTIONS, TABLES, Table, keyed
 from invdsl.data.settings import Settings
-from invdsl.io.errors import Findings
+from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Rows
+from invdsl.io.spelling import fold
 
 
 def check_presence(
@@ -17,9 +19,12 @@ def check_presence(
     """The tables that a problem cannot do without. `present` are those that have rows."""
     missing, shop = "the table is missing, or has no rows", settings.input.recognise
     if "prices" not in present:
-        cure = "; give it, or a column unit_cost with each product's purchase price in items"
-        hint = cure if shop else shop_would("reads prices from a sheet of items")
-        findings.fault("prices", None, None, missing + hint)
+        missing_prices = (
+            f"{missing}, so no product has a purchase price. Give that of one unit in a column "
+            'unit_cost of items, or name its header under [columns]: "your header" = "unit_cost"'
+        )
+        hint = shop_would("reads prices from a sheet of items")
+        findings.fault("prices", None, None, missing_prices if shop else missing + hint)
     if "suppliers" not in present and not shop:
         findings.fault("suppliers", None, None, missing + shop_would("does without it"))
     for name in (name for name in schema if name not in (*TABLES, *present)):
@@ -32,6 +37,10 @@ def check_presence(
     elif present & {"demand", "sales"} == {"sales"} and settings.horizon is None:
         message = "a sales table needs the settings [horizon]: start, periods, and period_days"
         findings.fault("sales", None, None, message + " or period" + shop_would("sets them"))
+    if shop and not ("prices" in present and present & {"demand", "sales", *OWN_DISTRIBUTIONS}):
+        for warning in findings.warnings:  # what is missing may well be among these
+            if ": ignored " in warning:
+                findings.fault(None, None, None, warning)
     if settings.model.distribution == "empirical" and not ("sales" in present and settings.horizon):
         message = '"empirical" needs a sales table and [horizon]'
         findings.fault("settings", None, "model.distribution", message)
@@ -98,7 +107,37 @@ def warn_of_gaps(tables: Mapping[str, Rows], settings: Settings, findings: Findi
             "no lead time is given, so orders are taken to arrive at once. Give one in a column "
             "lead_time_days, beside each product or in a table suppliers"
         )
+    elif untimed := _without_lead_time(tables):
+        message = "no lead_time_days, so orders are taken to arrive at once, from"
+        findings.warn("suppliers", f"{message} {listed(untimed)}")
+    names = pd.Series(pd.unique(tables["prices"]["supplier"]))
+    if len(alike := names[names.map(fold).duplicated(keep=False)]):
+        message = "taken as different suppliers, though they look alike"
+        findings.warn("prices", f"{message}: {listed(map(repr, alike))}")
+    if idle := _idle_warehouses(tables):
+        message = (
+            f"nothing is sold at {listed(idle)}, so the stock there is not used. Give its routes "
+            "in a table transfers, or plan all as one warehouse: map the column that names them "
+            'to "ignore" under [columns]'
+        )
+        findings.warn("stock", message)
     if "initial_stock" not in tables.get("stock", ()):
         findings.warnings.append(
             "no stock on hand is given, so it is taken as 0. Give it in a column initial_stock"
         )
+
+
+def _without_lead_time(tables: Mapping[str, Rows]) -> list[str]:
+    timed = set()
+    for rows in (tables["suppliers"], tables["prices"]):
+        timed |= set(rows["supplier"][rows.filled("lead_time") | rows.filled("lead_time_days")])
+    return [name for name in pd.unique(tables["prices"]["supplier"]) if name not in timed]
+
+
+def _idle_warehouses(tables: Mapping[str, Rows]) -> list[str]:
+    stock, sold = tables.get("stock"), tables.get("demand") or tables.get("sales")
+    if not (stock and sold and "warehouse" in sold) or "transfers" in tables:
+        return []
+    selling = set(pd.unique(sold["warehouse"]))
+    holding = pd.unique(stock["warehouse"][stock.get("initial_stock", 0) > 0])
+    return [name for name in holding if name not in selling]

@@ -19,6 +19,8 @@ _NEVER_CALCULATED = (
     "let it calculate, and save it again"
 )
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
+PLACEHOLDERS = {"-", "--", "\u2013", "\u2014", "?", "na", "n/a", "nan", "null", "none"}
+PLACEHOLDERS |= {"tbd", "tba", "tbc"}
 _YES = "1 true yes y x ja j oui si sí sim wahr vrai verdadero ✓ ✔"
 _NO = "0 false no n - nein nee non não falsch faux falso"
 _FLAGS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0) | {"": np.nan}
@@ -122,8 +124,8 @@ def parse_texts(cells: Cells) -> np.ndarray:
     return np.array([text or None for text in texts], object)
 
 
-def parse_flags(cells: Cells) -> np.ndarray:
-    """Yes as 1, no as 0, and NaN where blank or rejected."""
-    words = [text_of(value).lower() for value in cells.values]
+def parse_flags(cells: Cells, name: str) -> np.ndarray:
+    """Yes, or the flag's own name, as 1, no as 0, and NaN where blank or rejected."""
+    words = ["yes" if text.lower() == name else text.lower() for text in cells.texts()]
     cells.reject(np.array([word not in _FLAGS for word in words]), "{} is neither yes nor no")
     return np.array([_FLAGS.get(word, np.nan) for word in words])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from invdsl.data.sparse import listed_array
 from invdsl.plan.notebook import as_html
 
 if TYPE_CHECKING:
@@ -101,16 +102,28 @@ class Plan:
 
     @cached_property
     def dataset(self) -> xr.Dataset | None:
-        """Every variable's values, 0 where it is masked. Periods run from 0, as i's do."""
+        """Every variable's values, 0 where it is masked. Periods run from 0, as i's do.
+
+        A large variable takes the memory of its whole grid only once it is used.
+        """
         if not self._variables:
             return None
+        axes: dict[Hashable, pd.Index] = {}
+        for family, _ in self._variables.values():
+            for dim, labels in family.grid.items():
+                axes[dim] = axes[dim].union(labels) if dim in axes else labels
         arrays = {}
         for name, (family, values) in self._variables.items():
-            dense = np.zeros(family.shape)
-            dense.reshape(-1)[family.cells] = values
-            arrays[name] = xr.DataArray(dense, family.grid, list(family.grid))
-        aligned = xr.align(*arrays.values(), join="outer", fill_value=0, copy=False)
-        return xr.Dataset(dict(zip(arrays, aligned, strict=True)))
+            if not family.grid:
+                arrays[name] = xr.Variable((), values.sum())
+                continue
+            places = zip(family.grid.items(), family.index(), strict=True)
+            at = tuple(axes[dim].get_indexer(labels)[axis] for (dim, labels), axis in places)
+            shape = tuple(len(axes[dim]) for dim in family.grid)
+            order = np.argsort(np.ravel_multi_index(at, shape), kind="stable")
+            data = listed_array(shape, tuple(axis[order] for axis in at), values[order], 0.0)
+            arrays[name] = xr.Variable(list(family.grid), data)
+        return xr.Dataset(arrays, {dim: labels.rename(dim) for dim, labels in axes.items()})
 
     def _repr_html_(self) -> str:
         return as_html(self)

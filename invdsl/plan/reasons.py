@@ -48,8 +48,10 @@ def _supplier(point: Point, limits: Limits) -> _Phrases:
     lines, index = point.bought, point.line_index
     units, period = point.of("x")[lines], index["period"][lines]
     paid = point.bought_value / units * (1 - 1e-9)
-    lowest, lowest_in_time = _lowest_of_others(point)
-    rival = _rivals(point, point.list_price)
+    lowest, rival = _lowest_of_others(point), _rivals(point, point.list_price)
+    at_best = lowest_prices(point)
+    best = _rivals(point, at_best) if point.model.problem.has("tier_from") else rival
+    lowest_in_time = np.append(at_best, np.inf)[best]
     dearer = (rival >= 0) & (point.list_price[rival] < paid)
 
     found = _Phrases(len(lines))
@@ -141,17 +143,19 @@ def _rivals(point: Point, price: np.ndarray) -> np.ndarray:
 
     lines, price = point.bought, np.append(price, np.inf)
     own, found = supplier[lines], np.full(len(lines), -1)
-    for back in range(point.periods):
+    problem = point.model.problem  # otherwise, what can arrive earlier can arrive then too
+    varies = "period" in problem.offers or problem.has("offer_lead_time")
+    for back in range(point.periods if varies else 1):
         at = slot[lines] - np.minimum(back, period[lines])
         line = np.where(supplier[first[at]] == own, second[at], first[at])
         found = np.where(price[line] < price[found], line, found)
     return found
 
 
-def _lowest_of_others(point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """Other suppliers' lowest price at any quantity: of all offers, and of those in time."""
+def _lowest_of_others(point: Point) -> np.ndarray:
+    """For each line bought, the other suppliers' lowest price, at any quantity and time."""
     offers, index = point.model.problem.offers, point.line_index
-    price, of_lines = offers["unit_cost"].values, lowest_prices(point)
+    price = offers["unit_cost"].values
     if point.model.problem.has("tier_from"):
         price = _with_tiers(price, offers["tier_from"].values, offers["tier_cost"].values)
     products = point.model.data.sizes["product"]
@@ -164,8 +168,7 @@ def _lowest_of_others(point: Point) -> tuple[np.ndarray, np.ndarray]:
     others = np.flatnonzero(supplier != supplier[first[group]])
     second = np.append(others, -1)[least_of(group[others], price[others], groups)]
     own = supplier[first[wanted]] == index["supplier"][point.bought]
-    lowest = np.append(price, np.inf)[np.where(own, second[wanted], first[wanted])]
-    return lowest, np.append(of_lines, np.inf)[_rivals(point, of_lines)]
+    return np.append(price, np.inf)[np.where(own, second[wanted], first[wanted])]
 
 
 def lowest_prices(point: Point) -> np.ndarray:

@@ -209,7 +209,7 @@ def test_the_walk_from_sales_ends_in_a_dated_order_list():
     for command in re.findall(r"^invdsl (.*)", page, re.M):
         run(command + " --gap 0.01" * command.startswith("solve"))
     orders = invdsl.read_plan("plan").orders
-    assert str(orders["order_date"].min()) == "2026-12-28"
+    assert str(orders["order_date"].min()) == "2027-01-04"
     assert "0101" in set(orders["product"])
 
 

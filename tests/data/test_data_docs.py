@@ -9,6 +9,7 @@ from invdsl.data.schema import TABLES
 from invdsl.data.settings import Settings, section_keys
 from invdsl.data.template import markdown
 from invdsl.examples import BIKE_SHOP
+from invdsl.io import limits as file_limits
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -28,8 +29,8 @@ def test_the_reference_has_each_table_as_the_schema_does(table):
 
 def test_the_reference_has_every_setting_and_limit():
     wanted = [f"`{section}.{key}`" for section, keys in section_keys().items() for key in keys]
-    sizes = ("PERIODS", "ORDER_CELLS", "STOCK_CELLS", "HISTORY_CELLS", "SHEET_CELLS", "FILE_BYTES")
-    wanted += [f"| {getattr(limits, f'MAX_{name}'):,} |" for name in sizes]
+    sizes = {k: n for k, n in (vars(limits) | vars(file_limits)).items() if k.startswith("MAX_")}
+    wanted += [f"| {n:,} |" for k, n in sizes.items() if k not in ("MAX_NUMBER", "MAX_FAULTS")]
     assert [text for text in wanted if text not in page("data.md")] == []
 
 

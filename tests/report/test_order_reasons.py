@@ -137,7 +137,10 @@ def facts(line, orders, tables):
     offers = offers[offers["product"] == line.product].set_index("supplier")
     own, others, t = offers.loc[line.supplier], offers.drop(line.supplier), line.arrival_period
     in_time = others[others.lead_time < t]
-    that_period, same = orders[orders.arrival_period == t], orders[orders["product"] == line.product]
+    that_period, same = (
+        orders[orders.arrival_period == t],
+        orders[orders["product"] == line.product],
+    )
     value = that_period.groupby("supplier").value.sum().reindex(offers.index, fill_value=0)
     demand = tables["demand"].set_index(["product", "period"])["mean"][line.product]
     end = min([*same.arrival_period[same.arrival_period > t], 4]) - 1
@@ -170,7 +173,8 @@ def facts(line, orders, tables):
             cheaper(s) and max(offers.pack_size[s], offers.min_quantity[s]) > line.quantity
         ),
         "too little for the minimum order of cheaper (.)": lambda s: (
-            cheaper(s) and value[s] + line.quantity * offers.unit_cost[s] < offers.min_order_value[s]
+            cheaper(s)
+            and value[s] + line.quantity * offers.unit_cost[s] < offers.min_order_value[s]
         ),
         "dearer than (.), for the sake of the whole plan": cheaper,
     }

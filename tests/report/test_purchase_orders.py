@@ -151,6 +151,6 @@ def test_skipped_rows_are_listed_for_excel_until_they_are_mended(tmp_path):
     invdsl.write(planned(prices, [("tea", 1, 1)]), tmp_path, report=False)
     assert (tmp_path / "skipped.csv").read_bytes().startswith(codecs.BOM_UTF8)
     (row,) = invdsl.read_plan(tmp_path).tables["skipped"].to_dict("records")
-    assert (row["table"], row["row"], "Café" in row["cells"]) == ("prices", 3, True)
+    assert (row["table"], row["row"], "Café" in row["cells"]) == ("prices", 1, True)  # its index
     invdsl.write(planned(prices | {"unit_cost": 2}, [("tea", 1, 1)]), tmp_path, report=False)
     assert not (tmp_path / "skipped.csv").exists()

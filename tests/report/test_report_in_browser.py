@@ -46,19 +46,20 @@ def rows(locator):
 def test_the_report_leads_with_the_orders_and_has_the_figures(show):
     page = show(stored())
     assert page.locator("h2").all_inner_texts() == [
-        "Orders to place now",
+        "What to order today",
+        "What will run out anyway",
+        "Products",
         "Cost",
         "Payments against budget",
         "Storage against capacity",
         "Service",
         "Transfers",
-        "Stock by product",
     ]
     assert ["007", "12", "2", "2.50", "30.00"] in rows(page.locator("#orders"))
     assert "Order 2026-12-28, arrives 2027-01-04" in page.inner_text("#orders caption")
     assert rows(page.locator("#payments"))[1][1:] == ["42.00", "42.00", "0.00"]
     assert rows(page.locator("#storage"))[1] == ["North", "1", "15", "40", "37.5%"]
-    assert page.locator("svg.chart").count() == 4
+    assert page.locator("svg.chart").count() == 4 + 3  # and the stock of each item
 
     page.fill("#search", "north 007")
     assert page.locator("#items article").count() == 1
@@ -104,6 +105,6 @@ def test_a_large_plan_starts_folded_and_every_item_can_be_found(show):
     assert page.locator("#orders tbody tr:visible").count() == 402
     assert "fullest warehouse" in page.text_content("#storage svg")
     page.click("#more")
-    assert page.inner_text("#found") == "Showing 36 of 603."
+    assert page.inner_text("#found") == "Showing 34 of 603."
     page.fill("#search", "s200")
     assert page.locator("#items h3").all_inner_texts() == ["=NA S200, opens with 0"]

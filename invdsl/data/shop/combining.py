@@ -10,6 +10,7 @@ from invdsl.data.columns import Table
 from invdsl.data.repeats import without_repeats
 from invdsl.data.settings import Settings
 from invdsl.data.shop.flat import ITEMS, LEAD_TIMES, split
+from invdsl.data.shop.mending import by_known_labels
 from invdsl.data.shop.warehouses import Part, placed, spread, warehouses_in, with_locations_settled
 from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Rows, stacked, taken
@@ -53,9 +54,12 @@ def combined(
                 tables["prices"], schema["prices"], settings, _quiet(findings)
             )
         if flat or "suppliers" not in own:
-            _complete_suppliers(tables, warehouses, findings)
+            _complete_suppliers(tables, warehouses, "suppliers" in own, findings)
     if "products" in tables and "products" not in own:
         _complete_products(tables)
+        _skip_other_goods(tables, findings)
+    if {"products", "sales"} <= tables.keys():
+        tables["sales"] = by_known_labels(tables["sales"], tables["products"], findings)
     return tables
 
 
@@ -192,8 +196,13 @@ def _whole_offers(prices: Rows, findings: Findings) -> Rows:
     return replace(prices, columns={"supplier": supplier} | prices.columns | {"supplier": supplier})
 
 
-def _complete_suppliers(tables: dict[str, Rows], warehouses: list[str], findings: Findings) -> None:
-    """List every supplier that has an offer. Without a lead time, it takes its offers' shortest."""
+def _complete_suppliers(
+    tables: dict[str, Rows], warehouses: list[str], own: bool, findings: Findings
+) -> None:
+    """List every supplier that has an offer. Without a lead time, it takes its offers' shortest.
+
+    Unless they have a table of their `own`, an open order may name one more.
+    """
     prices = tables["prices"]
     names = pd.unique(prices["supplier"]).astype(object)
     for name in ("suppliers", "order_costs"):
@@ -208,7 +217,8 @@ def _complete_suppliers(tables: dict[str, Rows], warehouses: list[str], findings
     others = [
         tables[n]["supplier"]
         for n in ("order_costs", "open_orders")
-        if findings.source(n) != n and n in tables
+        if "supplier" in tables.get(n, ())
+        and (findings.source(n) != n or (n == "open_orders" and not own))
     ]
     wanted = [
         x for x in pd.unique(np.concatenate([names, *others])) if pd.notna(x) and x not in known
@@ -228,7 +238,9 @@ def _complete_suppliers(tables: dict[str, Rows], warehouses: list[str], findings
         suppliers = suppliers.with_columns(
             **{column: np.where(without, shortest, suppliers.get(column))}
         )
-        open_ = ~(prices.filled(LEAD_TIMES[0]) | prices.filled(LEAD_TIMES[1]))
+        offer = prices.groups([k for k in ("supplier", "warehouse", "product") if k in prices])
+        timed = prices.filled(LEAD_TIMES[0]) | prices.filled(LEAD_TIMES[1])
+        open_ = np.bincount(offer, timed)[offer] == 0
         open_ &= pd.Index(prices["supplier"]).isin(suppliers["supplier"][without])
         longest = by_supplier.transform("max").to_numpy()
         if (open_ := open_ & ~np.isnan(longest)).any():
@@ -249,3 +261,16 @@ def _complete_products(tables: dict[str, Rows]) -> None:
     typos = slips(wanted, known - demanded)
     new = np.array([label for label in wanted if label not in typos], object)
     tables["products"] = stacked([products, Rows({"product": new}, np.zeros(len(new), int))])
+
+
+def _skip_other_goods(tables: dict[str, Rows], findings: Findings) -> None:
+    """Open orders also hold what is not for sale, such as bags. A mistyped label stays a fault."""
+    orders = tables.get("open_orders")
+    if not orders or (orders.get("unpaid", 0) > 0).any():
+        return
+    known = set(tables["products"]["product"])
+    others = [label for label in pd.unique(orders["product"]) if label not in known]
+    skipped = pd.Index(orders["product"]).isin(set(others) - slips(others, known).keys())
+    out = orders.where(skipped)
+    findings.skip("open_orders", "not among the items", out.numbers.tolist(), out.lines())
+    tables["open_orders"] = orders.where(~skipped)

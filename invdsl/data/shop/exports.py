@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from invdsl.data.columns import IGNORE
-from invdsl.io.cells import Cells, blanks, text_of, texts_of, where_text
+from invdsl.io.cells import PLACEHOLDERS, Cells, blanks, text_of, texts_of, where_text
 from invdsl.io.errors import Findings
 from invdsl.io.sheet import Sheet, lines_of
 from invdsl.io.spelling import fold
@@ -38,7 +38,8 @@ class _Test(_Entry):
         if self.when == "among":
             found = [where_text(cells, lambda text: text.lower() in values) for cells in columns]
         else:
-            found = [~blanks(cells) for cells in columns]
+            void = {"", *PLACEHOLDERS}
+            found = [where_text(cells, lambda text: text.lower() not in void) for cells in columns]
         met = np.any([np.zeros(len(sheet.rows), bool), *found], axis=0)
         return np.asarray(~met if self.when == "empty" and columns else met)
 

@@ -61,6 +61,35 @@ def mended(tables: Mapping[str, Rows], settings: Settings, findings: Findings) -
     return {name: rows for name, rows in tables.items() if len(rows)}
 
 
+def by_known_labels(sales: Rows, products: Rows, findings: Findings) -> Rows:
+    """Sales of an unknown label go to the one product with that name, or that code in other case.
+
+    Leading zeros, which spreadsheets drop, do not count either.
+    """
+    codes, labels = pd.factorize(sales["product"])
+    known = set(products["product"])
+    if known.issuperset(labels):
+        return sales
+    owners: dict[str, set[str]] = {}
+    for product, name in zip(products["product"], products.text("name"), strict=True):
+        for text in filter(None, (product, name)):
+            owners.setdefault(_loosely(text), set()).add(product)
+    meant = {
+        label: min(found)
+        for label in labels
+        if label not in known and len(found := owners.get(_loosely(label), set())) == 1
+    }
+    if not meant:
+        return sales
+    pairs = listed(f"{label!r} as {product!r}" for label, product in meant.items())
+    findings.note("sales", f"took {pairs}. If two do differ, give each a row among the products")
+    return sales.with_columns(product=np.array([meant.get(x, x) for x in labels], object)[codes])
+
+
+def _loosely(label: str) -> str:
+    return label.lstrip("0") if label.isdecimal() else label.casefold()
+
+
 def _products(rows: Rows, which: np.ndarray) -> str:
     return listed(pd.unique(rows["product"][which]))
 

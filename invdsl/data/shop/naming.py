@@ -1,6 +1,5 @@
 """Which column each of a sheet's headers stands for, by the user's word or by its synonyms."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
@@ -8,13 +7,10 @@ import numpy as np
 
 from invdsl.data.columns import IGNORE, Table
 from invdsl.data.headers import column_named
-from invdsl.data.shop.exports import with_cells, with_column
-from invdsl.data.shop.synonyms import DOUBTFUL, EITHER, ranks, word_of
+from invdsl.data.shop.synonyms import DOUBTFUL, EITHER, FREIGHT, PRICES, ranks, word_of, words
 from invdsl.io.cells import Cells, blanks, text_of, texts_of
 from invdsl.io.errors import Findings
 from invdsl.io.sheet import Sheet
-
-_DURATION = re.compile(r"(?:(net) ?)?(\d+(?:[.,]\d)?) ?(?:(d|days?)|(w|wks?|weeks?))?\.?", re.I)
 
 
 def named_by_user(sheet: Sheet, tables: Iterable[Table], mapping: Mapping[str, str]) -> Sheet:
@@ -40,38 +36,40 @@ def named_by_synonyms(
     table: str,
     columns: Collection[str],
     findings: Findings,
-    products: Collection[str] = (),
+    labels: Mapping[str, Collection[str]] | None = None,
 ) -> Sheet:
-    """The sheet with these columns named. `products` are labels that other sheets use."""
-    rivals = {}
+    """The sheet with these columns named. `labels` are those that other sheets use, by key."""
+    rivals, outranked = {}, set[int]()
     # A column's own name, such as one of a block's, is no synonym of another.
     exact = {at: c for c in columns for at, rank in claims(sheet, table, c).items() if not rank}
     for column in columns:
         found = claims(sheet, table, column)
-        if column != "product" or set(found) - set(exact):
+        if column not in ("product", "supplier") or set(found) - set(exact):
             found = {at: rank for at, rank in found.items() if exact.get(at, column) == column}
+        if column in sheet.named.values():
+            outranked |= found.keys()
         if not found or column in sheet.named.values():
             continue
         order = {at: (0, rank) for at, rank in found.items()}
-        if column == "product" and len(found) > 1 and products:
+        if len(found) > 1 and (used := (labels or {}).get(column)):
             for at, rank in found.items():
-                order[at] = (
-                    -sum(text in products for text in Cells(sheet.cells[at]).texts()),
-                    rank,
-                )
+                order[at] = (-sum(text in used for text in Cells(sheet.cells[at]).texts()), rank)
         ranked = sorted(order, key=order.__getitem__)
         filled = (at for at in ranked if len(ranked) == 1 or not blanks(sheet.cells[at]).all())
         best = next(filled, ranked[0])
         sheet = replace(sheet, named={**sheet.named, best: column})
-        rivals |= {at: (column, best, order[at] == order[best]) for at in found if at != best}
+        # Where the other sheets' labels speak for one header, there is no doubt to report.
+        outranked |= {at for at in found if order[best][0] < order[at][0] == 0}
+        doubts = (at for at in found if at != best and not order[best][0] < order[at][0] == 0)
+        rivals |= {at: (column, best, order[at] == order[best]) for at in doubts}
         if other := DOUBTFUL.get((table, word_of(header := text_of(sheet.headers[best])))):
-            message = f"read {header!r} as {column}. If that is wrong, {_cure(header, other)}"
+            message = f"read {header!r} as {column}. If that is wrong, {cure(header, other)}"
             findings.note(table, message)
     for at, (column, best, tied) in rivals.items():
         if at not in sheet.named:
             _settle(sheet, table, column, (best, at), tied, findings)
             sheet = replace(sheet, named={**sheet.named, at: IGNORE})
-    return sheet
+    return replace(sheet, named=dict.fromkeys(outranked, IGNORE) | dict(sheet.named))
 
 
 def _settle(
@@ -83,12 +81,10 @@ def _settle(
     if column == "name" or not any(cells[1]) or np.array_equal(*cells):
         return
     if tied:
-        message = f"could be {chosen!r} or {other!r}; {_cure(chosen, column)}"
+        message = f"could be {chosen!r} or {other!r}; {cure(chosen, column)}"
         findings.fault(table, None, column, message + f' or "{other}" = "{column}"')
     else:
-        message = (
-            f"read {chosen!r} as {column}, and not {other!r}. For that, {_cure(other, column)}"
-        )
+        message = f"read {chosen!r} as {column}, and not {other!r}. For that, {cure(other, column)}"
         findings.note(table, message)
 
 
@@ -101,8 +97,9 @@ def named_by_elimination(
         left = [c for c in EITHER.get(word_of(header), ()) if c in wanted and c not in named]
         if at in sheet.named or not left:
             continue
-        cures = f'{_cure(header, left[0])} or "{header}" = "{left[-1]}"'
-        if len(left) > 1 and "supplier" in named and "initial_stock" not in named:
+        cures = f'{cure(header, left[0])} or "{header}" = "{left[-1]}"'
+        price_list = "supplier" in named and "initial_stock" not in named
+        if len(left) > 1 and price_list and word_of(header) in PRICES:
             findings.note(
                 table, f"read {header!r} as {left[0]}, beside a supplier. To settle it, {cures}"
             )
@@ -112,37 +109,23 @@ def named_by_elimination(
     return sheet
 
 
-def _cure(header: str, column: str) -> str:
-    return f'say under [columns]: "{header}" = "{column}"'
-
-
-def with_days(sheet: Sheet) -> Sheet:
-    """Lead times and payment terms such as "2 weeks" or "Net 30", as numbers of days."""
-    for periods in ("lead_time", "payment_term"):
-        for name in (f"{periods}_days", periods):
-            place = {column: at for at, column in sheet.named.items()}
-            if name not in place:
-                continue
-            at, header = place[name], text_of(sheet.headers[place[name]])
-            cells, in_weeks = Cells(sheet.cells[at]), "week" in header.lower()
-            days = [_days(text, in_weeks and name != periods) for text in cells.texts()]
-            days_by_row = cells.spread(np.array(days, float))
-            if not (told := ~np.isnan(days_by_row)).any():
-                continue
-            if f"{periods}_days" not in place:
-                sheet = with_column(
-                    sheet, header, np.full(len(told), "", object), f"{periods}_days"
-                )
-            to = place.get(f"{periods}_days", len(sheet.headers) - 1)
-            changed = {at: np.where(told, "", sheet.cells[at].astype(object))}
-            changed[to] = np.where(told, days_by_row.astype(object), sheet.cells[to].astype(object))
-            sheet = with_cells(sheet, changed)
+def named_as_freight(sheet: Sheet, table: str, findings: Findings) -> Sheet:
+    """Name a header such as Shipping as the order cost, if no supplier has two amounts in it."""
+    place = {column: at for at, column in sheet.named.items()}
+    if "order_cost" in place or "supplier" not in place:
+        return sheet
+    for at, header in enumerate(map(text_of, sheet.headers)):
+        if at in sheet.named or word_of(header) not in words(FREIGHT):
+            continue
+        pairs = zip(*(texts_of(sheet.cells[k]) for k in (place["supplier"], at)), strict=True)
+        amounts = {(supplier, amount) for supplier, amount in pairs if amount}
+        numeric = all(any(map(str.isdigit, amount)) for _, amount in amounts)
+        if amounts and numeric and len(amounts) == len(dict(amounts)):
+            message = f"read {header!r} as the cost of an order. If it is for a unit, "
+            findings.note(table, message + cure(header, IGNORE))
+            return replace(sheet, named={**sheet.named, at: "order_cost"})
     return sheet
 
 
-def _days(text: str, in_weeks: bool) -> float:
-    """The days that a cell gives, if it or its header has a unit."""
-    match = _DURATION.fullmatch(text)
-    if not match or not (match[1] or match[3] or match[4] or in_weeks):
-        return np.nan
-    return float(match[2].replace(",", ".")) * (1 if match[1] or match[3] else 7)
+def cure(header: str, column: str) -> str:
+    return f'say under [columns]: "{header}" = "{column}"'

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from invdsl.data.columns import IGNORE, Table
+from invdsl.data.shop.durations import with_days, with_likely_unit
 from invdsl.data.shop.exports import Export, export_of, exports, with_columns_of, without_quirks
 from invdsl.data.shop.flat import ITEMS, PARTS, items_table
 from invdsl.data.shop.naming import (
     claims,
+    named_as_freight,
     named_by_elimination,
     named_by_synonyms,
     named_by_user,
-    with_days,
 )
-from invdsl.data.shop.synonyms import EITHER, word_of
+from invdsl.data.shop.synonyms import PRICES, word_of
 from invdsl.data.tables import TABLES
 from invdsl.io.cells import Cells, text_of
 from invdsl.io.dates import read_date
@@ -81,7 +82,8 @@ def table_of(sheet: Sheet, mapping: Mapping[str, str]) -> str | None:
             return ITEMS if dates < 2 else None
         bought = has("", "supplier") and not re.search("sale|sold", name, re.IGNORECASE)
         return None if bought or _NOT_SOLD.search(name) else "sales"
-    gives = any(has(ITEMS, value) for value in values) or has("", "supplier", "product")
+    pairs = has("", "supplier") and not _lists_suppliers(sheet)
+    gives = pairs or any(has(ITEMS, value) for value in values)
     if has("", "period") or not (gives or _has_a_price(sheet)):
         return None
     return ITEMS if has("", "product") or has("", "supplier") else None
@@ -93,16 +95,21 @@ def recognised(
     schema: Mapping[str, Table],
     mapping: Mapping[str, str],
     findings: Findings,
+    periods_given: bool = True,
 ) -> list[Found]:
-    """Every sheet that is to be read, with its columns named. Those with a name come first."""
+    """Every sheet that is to be read, with its columns named. Those with a name come first.
+
+    `periods_given` says whether the settings have chosen the length of a period.
+    """
     schema = {**schema, ITEMS: items_table(schema)}
     found = [_with_export(Found(name, sheet, name)) for name, sheet in named.items()]
     for sheet in strangers:
         if table := table_of(sheet, mapping):
             found.append(_with_export(Found(table, sheet, sheet.source, named=False)))
-    products = _products(found)
+    labels = {key: _labels(found, key) for key in ("product", "supplier")}
+    periods_given |= any(one.table == "demand" for one in found)
     kept: list[Found] = []
-    drafts = [_named(one, schema, mapping, products, Findings()) for one in found]
+    drafts = [_named(one, schema, mapping, labels, Findings()) for one in found]
     flat = [draft for draft in drafts if draft.table in _FLAT]
     # One program's exports complete each other, whatever one of them is called.
     by_name = {c for draft in flat if draft.named and not draft.export for c in draft.columns}
@@ -112,12 +119,15 @@ def recognised(
         if not one.named and (rival := _rival(draft, by_name, named)):
             findings.note(one.table, f"ignored this file, since {rival} given by a file of its own")
             continue
-        one = _named(one, schema, mapping, products, findings)
+        one = _named(one, schema, mapping, labels, findings)
         one = _widened(one, schema[ITEMS], anywhere, mapping, findings)
         if one.table == ITEMS:
             wanted = set(schema[ITEMS].names) - (anywhere & _ESSENTIAL)
             one = replace(one, sheet=named_by_elimination(one.sheet, ITEMS, wanted, findings))
-        kept.append(_finished(one, findings))
+            if "order_cost" not in anywhere:
+                one = replace(one, sheet=named_as_freight(one.sheet, ITEMS, findings))
+        sheet = with_likely_unit(one.sheet, one.table, mapping, periods_given, findings)
+        kept.append(_finished(replace(one, sheet=sheet), findings))
     findings.sources.clear()
     return kept
 
@@ -130,11 +140,12 @@ def _with_export(found: Found) -> Found:
     return found
 
 
-def _products(found: Sequence[Found]) -> set[str]:
-    """The product labels of the sheets that leave no doubt about their column."""
+def _labels(found: Sequence[Found], key: str) -> set[str]:
+    """A key's labels, in the sheets that leave no doubt about its column."""
     labels: set[str] = set()
     for one in found:
-        sure = [at for at, rank in claims(one.sheet, "", "product").items() if rank <= 4]
+        table = "suppliers" if _lists_suppliers(one.sheet) else ""
+        sure = [at for at, rank in claims(one.sheet, table, key).items() if rank <= 4]
         if len(sure) == 1:
             labels.update(Cells(one.sheet.cells[sure[0]]).texts())
     return labels - {""}
@@ -155,14 +166,14 @@ def _rival(draft: Found, by_name: set[str], named: Mapping[str, Sheet]) -> str |
 
 def _has_a_price(sheet: Sheet) -> bool:
     free = (header for at, header in enumerate(sheet.headers) if at not in sheet.named)
-    return any(word_of(text_of(header)) in EITHER for header in free)
+    return any(word_of(text_of(header)) in PRICES for header in free)
 
 
 def _named(
     found: Found,
     schema: Mapping[str, Table],
     mapping: Mapping[str, str],
-    products: set[str],
+    labels: Mapping[str, set[str]],
     findings: Findings,
 ) -> Found:
     table = schema[found.table]
@@ -172,13 +183,19 @@ def _named(
     if found.export:
         sheet = with_columns_of(found.export, sheet, table.names)
     columns = sorted(table.names, key=lambda name: name not in _KEYS)
-    if (
-        found.table == ITEMS
-        and not claims(sheet, "", "product")
-        and "product" not in sheet.named.values()
-    ):
-        return replace(found, sheet=named_by_synonyms(sheet, "suppliers", columns, findings))
-    return replace(found, sheet=named_by_synonyms(sheet, table.name, columns, findings, products))
+    context = "suppliers" if found.table == ITEMS and _lists_suppliers(sheet) else table.name
+    if context != table.name:
+        columns = [name for name in columns if name not in ("product", "name")]
+    return replace(found, sheet=named_by_synonyms(sheet, context, columns, findings, labels))
+
+
+def _lists_suppliers(sheet: Sheet) -> bool:
+    """Whether a sheet has no products. A Name beside a supplier, with no goods' terms, is its."""
+    ranks = claims(sheet, "", "product").values()
+    if "product" in sheet.named.values() or min(ranks, default=5) <= 4:
+        return False
+    goods = _has_a_price(sheet) or any(claims(sheet, ITEMS, column) for column in _ESSENTIAL)
+    return not ranks or (bool(claims(sheet, "", "supplier")) and not goods)
 
 
 def _widened(
@@ -211,7 +228,7 @@ def _finished(found: Found, findings: Findings) -> Found:
     general = (e for e in exports() if e.any_file and e.table == found.table and e.fits(sheet))
     for export in [found.export, *general] if found.export else list(general):
         sheet = without_quirks(export, sheet, found.table, findings)
-    sheet = with_days(sheet)
+    sheet = with_days(sheet, found.table, findings)
     pairs = [(text_of(sheet.headers[at]), name) for at, name in sheet.named.items()]
     renamed = [f"{h!r} as {name}" for h, name in pairs if name != IGNORE and fold(h) != fold(name)]
     if renamed or found.export or found.label != found.table:

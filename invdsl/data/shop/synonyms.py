@@ -17,33 +17,39 @@ SYNONYMS = {
         artikelnummer, art nr; product, item, article, part, code, material, artikel, producto,
         produit, código, référence; barcode, ean, upc, gtin;
         product name, item name; name, description, item description""",
-    "name": """product name, item name, title, product title; product, item, article, artikel;
+    "name": """product name, item name, title, product title, product/service name;
+        product, item, article, artikel;
         description, item description, product description, bezeichnung, désignation, nombre""",
     "supplier": """vendor, vendor name, supplier name, preferred vendor, preferred supplier,
         primary vendor, primary supplier, main supplier, default supplier, lieferant, fournisseur,
         proveedor; vendor id, supplier id, vendor no, supplier no, vendor number, supplier number;
-        vendor code, supplier code""",
-    "suppliers.supplier": ";;; name, company",
+        vendor code, supplier code, business entity id""",
+    "suppliers.supplier": ";;; name, company, company name",
     "warehouse": """warehouse name, warehouse code, warehouse id, store, store name, store id,
         store code, shop, branch, depot, site, outlet, lager, filiale, almacén;
         location, location name, location id, location code""",
     "unit_cost": """purchase price, purchase cost, buy price, buying price, supplier price,
-        vendor price, supplier cost, vendor cost, einkaufspreis, ek preis, prix d'achat;
+        vendor price, supplier cost, vendor cost, einkaufspreis, ek preis, prix d'achat,
+        purchase unit price, purchases unit price, purchase rate, precio de compra;
         cost, cost price, cost per item, cost per unit, cost each, item cost, supply price, costo,
-        coste; last cost, last receipt cost; standard cost, standard price; average cost, avg cost;
-        wholesale price, trade price""",
+        coste; net cost, landed cost; standard price; last cost, last receipt cost,
+        last purchase price, last purchase rate; standard cost; average cost, avg cost,
+        valuation rate; wholesale price, wholesale cost, wholesale, trade price""",
     "prices.unit_cost": ";; price, unit price, net price, preis, prix, precio; list price",
     "selling_price": """sell price, sales price, retail price, retail, verkaufspreis, vk preis,
-        prix de vente, precio de venta; regular price; sale price; rrp, msrp""",
+        prix de vente, precio de venta, sales unit price, sales price / rate, selling rate;
+        regular price; sale price; rrp, msrp""",
     "initial_stock": """on hand, qty on hand, quantity on hand, on hand qty, on hand quantity,
         units on hand, stock on hand, soh, qoh, in stock, units in stock, qty in stock,
         quantity in stock, stock, stock qty, stock quantity, stock level, current stock,
-        opening stock, inventory, inventory qty, inventory quantity, bestand, lagerbestand,
-        existencias; available, available qty, qty available, quantity available,
-        available quantity, available stock, free stock""",
+        inventory, inventory qty, inventory quantity, inventory on hand, in hand, stock in hand,
+        qty in hand, actual qty, stock count, bestand, lagerbestand, existencias;
+        available, available qty, qty available, quantity available, available quantity,
+        available stock, stock available, free stock, opening stock""",
     "stock.initial_stock": ";; quantity, qty, units",
     "items.initial_stock": ";; quantity, qty",
-    "on_order": """qty on order, quantity on order, on order qty, units on order, incoming,
+    "on_order": """qty on order, quantity on order, on order qty, on order quantity,
+        units on order, incoming,
         incoming qty, inbound, on po; in transit""",
     "safety_stock": "safety stock level, safety stock qty, buffer stock; min stock, minimum stock",
     "holding_cost": "carrying cost, storage cost",
@@ -51,26 +57,31 @@ SYNONYMS = {
     "min_quantity": """moq, min qty, minimum qty, minimum quantity, min order qty,
         minimum order qty, min order quantity, minimum order quantity, mindestmenge;
         from quantity, from qty, break quantity, break qty""",
-    "pack_size": """case pack, case size, case qty, case quantity, pack, pack qty, pack quantity,
+    "prices.min_quantity": ";; min order, minimum order",
+    "suppliers.min_order_value": "; min order, minimum order, order minimum",
+    "pack_size": """case pack, case size, case qty, case quantity, pack, pack qty,
         units per case, units per pack, units per box, qty per case, carton qty, box qty,
-        order multiple, multiple, vpe""",
-    "lead_time_days": """lead days, lead time in days, days lead time, delivery days,
-        delivery time days, average lead time days, lieferzeit tage, lead time weeks,
-        lead time in weeks, lead weeks; delivery lead time, average lead time""",
+        qty per box, qty per pack, units per carton, qty per carton, pack quantity, inner pack,
+        pack of, order multiple, multiple, vpe""",
+    "lead_time_days": """lead days, days lead time, delivery days, delivery time days,
+        days to deliver, lieferzeit tage, lead time weeks, lead weeks, delivery time weeks,
+        lead time months; delivery lead time""",
     "payment_term_days": "payment terms days, payment days, credit days, net days",
     "supplier_sku": """vendor sku, vendor item, vendor item code, vendor item number,
         vendor part, vendor part no, vendor part number, vendor product code, supplier item code,
         supplier part no, supplier part number, supplier product code, supplier ref,
         supplier reference; supplier code, vendor code""",
     "currency": "currency code, cost currency, ccy",
-    "discontinued": "obsolete, archived, end of life",
-    "min_order_value": "minimum order value, min order amount, minimum order amount, minimum spend",
+    "discontinued": "is discontinued, obsolete, archived, end of life, disabled, inactive",
+    "min_order_value": """minimum order value, min order amount, minimum order amount,
+        minimum spend, min spend, mov""",
     "order_cost": """ordering cost, cost per order, delivery charge, delivery fee, shipping fee,
         fixed cost, setup cost""",
     "suppliers.order_cost": "; freight, freight cost, shipping, shipping cost, delivery cost",
     "order_costs.order_cost": "; cost, freight, freight cost, shipping, shipping cost",
     "free_from": """free shipping from, free shipping over, free shipping threshold,
-        free delivery from, free delivery over, free freight from, carriage paid""",
+        free delivery from, free delivery over, free freight from, free freight over,
+        free shipping above, free delivery above, free shipping minimum, carriage paid""",
     "date": """sale date, sales date, date sold, sold on, order date, transaction date, datum,
         fecha; invoice date, posting date, created at, date created, timestamp, date time, day;
         week starting, week start, week commencing, week, month; ship date""",
@@ -91,9 +102,13 @@ SYNONYMS = {
     "discounts.unit_cost": ";; price, unit price",
 }
 # Either of two columns: whichever the rest of the input does not give.
-EITHER = dict.fromkeys(
-    ("price", "unitprice", "listprice", "preis", "prix", "precio"), ("unit_cost", "selling_price")
-)
+PRICES = ("price", "unitprice", "listprice", "preis", "prix", "precio")
+EITHER = {
+    **dict.fromkeys(PRICES, ("unit_cost", "selling_price")),
+    **dict.fromkeys(("minorder", "minimumorder"), ("min_quantity", "min_order_value")),
+}
+# Beside a product, these are the cost of an order only if each supplier has one.
+FREIGHT = "freight, freight cost, shipping, shipping cost, delivery cost"
 # Read as the table above says, with a warning that names the other reading.
 DOUBTFUL = {
     ("items", "quantity"): "min_quantity",
@@ -103,7 +118,7 @@ DOUBTFUL = {
 # Columns that tell apart the parts of one item's stock or demand.
 LOTS = """bin, bin name, bin location, shelf, aisle, zone, slot, lot, lot no, lot number, batch,
     batch no, batch number, serial, serial number, expiry, expiry date, best before, location,
-    order, order no, order number, order id, line, customer, channel"""
+    warehouse, store, branch, order, order no, order number, order id, line, customer, channel"""
 # Without recognition these are faults, not ignored, while the column is absent.
 TELLTALE = {
     "product": "sku item part article code productcode productid itemcode",
@@ -121,11 +136,23 @@ TELLTALE = {
 }
 # Only units that cannot change what a number means: not (weeks), (%) or (000s).
 _UNIT = re.compile(rf"\s*[(\[](?:{CURRENCY}|units?|pcs|periods?|m3|m³)[)\]]$", re.IGNORECASE)
+_QUALIFIER = re.compile("^(?:default|preferred|primary|current|our)")
+_LEAD_TIME = re.compile(
+    "((?:supplier|vendor|purchase|delivery|order|item|product|default|standard|typical|average|avg"
+    "|estimated|est)*)leadtime(?:in)?(d|days?|wks?|weeks?|months?)?"
+)
 
 
 def word_of(header: str) -> str:
-    """A header as the tables here are keyed: folded, and without a plain unit."""
-    return fold(_UNIT.sub("", header).replace("#", " no"))
+    """A header as the tables here are keyed: folded, without a plain unit or an idle word."""
+    word = fold(_UNIT.sub("", header).replace("#", " no"))
+    if word in vocabulary():
+        return word
+    if (lead := _LEAD_TIME.fullmatch(word)) and any(lead.groups()):
+        unit = {"d": "days", "w": "weeks", "m": "months"}.get((lead[2] or " ")[0])
+        return f"leadtime{unit}" if unit else "deliveryleadtime"
+    plain = _QUALIFIER.sub("", word)
+    return plain if plain in vocabulary() or plain in map(fold, SYNONYMS) else word
 
 
 def unit_free(header: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,11 @@ class Part:
     rows: Rows
     header: str = ""
 
-    @property
-    def may_be_bins(self) -> bool:
-        return "warehouse" in self.rows and fold(self.header).startswith("location")
+    def may_be_pooled(self, from_sales: bool) -> bool:
+        """A location may be a bin, and an export's stores may sell from one stock."""
+        header = fold(self.header)
+        store = from_sales and self.table in _HOLD_GOODS and "warehouse" not in header
+        return "warehouse" in self.rows and bool(header) and ("location" in header or store)
 
     @property
     def has_amounts(self) -> bool:
@@ -47,32 +50,31 @@ def with_locations_settled(parts: Sequence[Part], findings: Findings) -> list[Pa
             if part.table == ITEMS and "warehouse" not in part.rows:  # it holds only the totals
                 parts[at] = replace(part, rows=part.rows.without("initial_stock"))
     holders = [part for part in parts if part.has_amounts]
-    if any(part.table == "demand" for part in holders):
-        holders = [part for part in holders if part.table != "sales"]
+    from_sales = not any(part.table == "demand" for part in holders)
+    holders = [part for part in holders if from_sales or part.table != "sales"]
+    loose = [part.may_be_pooled(from_sales) for part in parts]
+    every = warehouses_in(parts)
     unplaced = [part for part in holders if not part.rows.filled("warehouse").all()]
     places = [set(warehouses_in([part])) for part in holders if "warehouse" in part.rows]
-    firm = set(warehouses_in([part for part in parts if not part.may_be_bins]))
+    firm = set(warehouses_in([part for at, part in enumerate(parts) if not loose[at]]))
     apart = bool(places) and not set.intersection(*places)
-    if not (unplaced or apart) or (len(warehouses_in(parts)) < 2 and not _has_blanks(parts)):
+    blanks = any(not part.rows.filled("warehouse").all() for part in compress(parts, loose))
+    if not (unplaced or apart) or (len(every) < 2 and not blanks):
         return parts
     for at, part in enumerate(parts):
-        if not part.may_be_bins or len(firm) > 1:
+        if not loose[at] or len(firm) > 1:
             continue
         labels = part.rows["warehouse"]
         spare, ignored = part.rows.spare | {"location": labels}, (*part.rows.ignored, "location")
         rows = part.rows.without("warehouse")
         parts[at] = replace(part, rows=replace(rows, spare=spare, ignored=ignored))
-        if len(found := warehouses_in([part])) > 1:
-            findings.note(
-                part.label,
-                f"the locations {listed(found)} count as one warehouse, since not all stock and "
-                "demand say where they are. To plan them apart, give every table that column",
-            )
+    if len(every) > 1 and len(firm) < 2:
+        findings.note(
+            " and ".join(part.label for part in compress(parts, loose)),
+            f"the locations {listed(every)} count as one warehouse, since stock and demand do not "
+            "all name the same. To plan them apart, give every row of both its location",
+        )
     return parts
-
-
-def _has_blanks(parts: Sequence[Part]) -> bool:
-    return any(part.may_be_bins and not part.rows.filled("warehouse").all() for part in parts)
 
 
 def placed(part: Part, warehouses: list[str], findings: Findings) -> Rows:
@@ -88,7 +90,10 @@ def placed(part: Part, warehouses: list[str], findings: Findings) -> Rows:
         return rows
     if len(warehouses) > 1 and part.has_amounts:
         row = rows.numbers[blank][0] if "warehouse" in rows else None
-        message = f"is missing, and there are several: {listed(warehouses)}"
+        message = (
+            f"is missing, and there are several: {listed(warehouses)}. Give it, or plan them as "
+            'one: map the column that names them to "ignore" under [columns]'
+        )
         findings.fault(part.label, row, "warehouse", message)
     return spread(rows, "warehouse", np.array(warehouses, object))
 
