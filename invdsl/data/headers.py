@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from invdsl.data.columns import IGNORE, Column, Table
+from invdsl.data.exports import export_headers
 from invdsl.data.merged import check_merged
 from invdsl.data.periods import names_a_period
 from invdsl.data.presets import shop_would
 from invdsl.data.schema import KEYED, TABLES
 from invdsl.data.settings import Settings
-from invdsl.data.shop.exports import export_headers
-from invdsl.data.shop.synonyms import TELLTALE, ranks, unit_free, vocabulary, word_of
+from invdsl.data.synonyms import TELLTALE, ranks, unit_free, vocabulary, word_of
 from invdsl.io.cells import blanks, text_of
 from invdsl.io.dates import read_date
 from invdsl.io.errors import Findings, listed

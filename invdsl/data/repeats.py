@@ -8,7 +8,7 @@ import pandas as pd
 from invdsl.data.columns import Table
 from invdsl.data.presets import shop_would
 from invdsl.data.settings import Settings
-from invdsl.data.shop.synonyms import LOTS, ranks, word_of, words
+from invdsl.data.synonyms import LOTS, ranks, word_of, words
 from invdsl.io.cells import text_of, texts_of
 from invdsl.io.errors import Findings, listed
 from invdsl.io.limits import MAX_FAULTS

@@ -119,7 +119,7 @@ def _with_parameters(
             tables[name] = pd.DataFrame(columns=_headers(schema[name]))
         if name not in tables:
             keys = [c.name for c in schema[name].columns if c.key and c.required]
-            labels = [example.data[key].values if key in DIMS else [] for key in keys]
+            labels: list[Any] = [example.data[key].values if key in DIMS else [] for key in keys]
             tables[name] = pd.MultiIndex.from_product(labels, names=keys).to_frame(index=False)
         tables[name][parameter.name] = np.nan if parameter.default is None else parameter.default
         changed[name] = tables[name]

@@ -40,6 +40,7 @@ class Cells:
         for at in [which] if isinstance(which, int) else np.flatnonzero(which).tolist():
             shown = text_of(self.values[at])
             told = _NEVER_CALCULATED if shown.startswith(UNCALCULATED) else message
+            shown = shown.replace(UNCALCULATED, "=", 1)
             shown = shown if len(shown) <= 60 else shown[:42] + "..." + shown[-15:]
             self.messages.setdefault(at, told.replace("{}", repr(shown)))
 

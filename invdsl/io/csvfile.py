@@ -170,7 +170,8 @@ def _ragged_grid(
     content: bytes, start: int, layout: _Layout, kept: list[int], name: str
 ) -> list[np.ndarray]:
     """Some rows are longer than the header, which is harmless only if the rest is blank."""
-    rows, faults, width = [], [], len(layout.headers)
+    rows, width = [], len(layout.headers)
+    faults: list[Fault] = []
     file = io.BytesIO(content)
     file.seek(start)
     records = csv.reader(map(bytes.decode, file), delimiter=layout.separator, skipinitialspace=True)

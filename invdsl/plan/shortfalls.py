@@ -13,8 +13,13 @@ from invdsl.plan.point import TINY, Point
 
 def shortfalls(point: Point, limits: Limits) -> pd.DataFrame:
     """Units of the requirement and of the safety stock that are lacking, by item and period."""
-    excess, data = abs(point.matrix.excess(point.values)), point.model.data
+    excess, data = point.matrix.excess(point.values), point.model.data
     demand, safety = (_lacking(point, excess, rule) for rule in ("service_level", "safety_stock"))
+    # An item that has run out rebuilds its buffer, and so sets aside early what is due later.
+    ahead = np.zeros(len(demand))
+    for t in range(point.periods):
+        demand[:, t], ahead = (demand[:, t] - ahead).clip(0), (ahead - demand[:, t]).clip(0)
+    demand[demand < TINY] = 0
     if point.priced.any():
         unmet = cover.run(point, point.by_item(data.requirement))[1]
         demand = np.where(point.priced[:, None], unmet * (unmet > TINY), demand)
@@ -32,7 +37,7 @@ def _lacking(point: Point, excess: np.ndarray, rule: str) -> np.ndarray:
     family, found = point.matrix.rows.get(rule), np.zeros(point.model.data["mean"].shape)
     if family is not None and family.grid.keys() == point.item_grid.keys():
         at = dict(zip(family.grid, family.index(), strict=True))
-        found[tuple(at[dim] for dim in point.item_grid)] = excess[family.span]
+        found[tuple(at[dim] for dim in point.item_grid)] = -excess[family.span]
     return found.reshape(-1, point.periods)[point.items]
 
 

@@ -12,6 +12,7 @@ from invdsl.model.model import Model
 from invdsl.plan import tables
 from invdsl.plan.limits import Limits
 from invdsl.plan.orders import orders
+from invdsl.plan.packs import with_pack_codes
 from invdsl.plan.plan import Plan
 from invdsl.plan.point import Point
 from invdsl.plan.shortfalls import shortfalls
@@ -35,7 +36,7 @@ def filled(plan: Plan, model: Model, matrix: Matrix, values: np.ndarray) -> Plan
         expected_cost=cost,
         expected_fill_rate=fill_rate,
         costs=tables.costs(model, matrix, values),
-        tables=found,
+        tables=with_pack_codes(found, problem),
         _problem=problem,
         _variables={
             name: (family, values[family.span])

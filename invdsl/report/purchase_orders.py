@@ -50,6 +50,7 @@ def _to_send(plan: Plan) -> pd.DataFrame:
         packs = packs.rename(columns={"period": "arrival_period"})
         packs = packs.assign(quantity=(packs["packs"] * packs["pack_size"]).round(9))
         own = ["quantity", "packs", "pack_size", "value"]
+        own += ["supplier_sku"] * ("supplier_sku" in packs and "supplier_sku" in lines)
         lines = lines.merge(packs[[*_LINE, *own]], "left", _LINE, suffixes=("_of_line", ""))
         lines = lines.fillna({name: lines[f"{name}_of_line"] for name in own})
     value = lines["value"] / lines.get("exchange_rate", 1)

@@ -445,6 +445,24 @@ def test_shopify(shop, inventory, incoming):
     assert problem.skipped["reason"].value_counts().to_dict() == {"cancelled": 12, "a gift card": 1}
 
 
+def test_an_archived_twin_or_offer_does_not_end_the_product(shop):
+    problem = shop(
+        items="SKU,Vendor,Cost,On hand,Status|tea,A,2,4,active|tea,A,1,0,archived"
+        "|jam,A,3,1,archived|jam,A,3,1,"
+    )
+    assert (values(problem, "unit_cost"), values(problem, "discontinued")) == (
+        [2, 3],
+        [False, True],
+    )
+    assert problem.skipped["row"].tolist() == [3]
+
+
+@pytest.mark.parametrize(("item", "sold"), [("'007", "007"), ("007", "'007"), ("007", "[007] Tea")])
+def test_a_code_is_the_same_however_a_program_shows_it(shop, item, sold):
+    problem = shop(items=ITEMS.replace("tea", item), sales=SALES.replace("tea", sold))
+    assert (values(problem, "product"), values(problem, "mean")) == ("007", [10, 10])
+
+
 def test_woocommerce(shop):
     problem = shop(
         items=None,
@@ -452,7 +470,8 @@ def test_woocommerce(shop):
         wc_product_export="ID,Type,SKU,Name,Published,Description,In stock?,Stock,Sale price,"
         "Regular price,Parent,Brands,Cost of goods"
         "|1,variable,,Cap,1,Warm,1,,,,,Knit,3|2,variation,CAP-S,Cap - S,1,,1,4,7,8,id:1,,"
-        '|3,simple,BAG,Bag,1,,1,2,,12,,Sew,5|4,"simple, downloadable, virtual",PDF,Book,1,,1,,,5,,,',
+        "|3,simple,BAG,Bag,1,,1,2,,12,,Sew,5"
+        '|4,"simple, downloadable, virtual",PDF,Book,1,,1,,,5,,,',
         export="Order Number,Order Status,Order Date,Item #,SKU,Item Name,Quantity (- Refund)|"
         + "|".join(
             f"{k},Completed,{day} 10:00,1,CAP-S,Cap,2|9{k},Failed,{day} 11:00,1,BAG,Bag,9"

@@ -154,3 +154,23 @@ def test_skipped_rows_are_listed_for_excel_until_they_are_mended(tmp_path):
     assert (row["table"], row["row"], "Café" in row["cells"]) == ("prices", 1, True)  # its index
     invdsl.write(planned(prices | {"unit_cost": 2}, [("tea", 1, 1)]), tmp_path, report=False)
     assert not (tmp_path / "skipped.csv").exists()
+
+
+def test_each_pack_is_ordered_by_its_own_code(tmp_path):
+    prices = {
+        "supplier": "A",
+        "product": ["tea", "tea", "jam", "jam", "rye"],
+        "unit_cost": [1, 1.2, 1, 1.2, 1],
+        "pack_size": [10, 4, 10, 4, 2],
+        "supplier_sku": ["T10", "T4", "J10", "J4", "R"],
+    }
+    plan = planned(prices, [("tea", 1, 14), ("jam", 1, 4), ("rye", 1, 2)])
+    invdsl.write(plan, tmp_path, report=False)
+    order = pd.read_csv(tmp_path / "purchase_orders/A_W.csv")
+    assert order.set_index("supplier_sku")["quantity"].to_dict() == {
+        "T10": 10,
+        "T4": 4,
+        "J4": 4,
+        "R": 2,
+    }
+    assert plan.orders["supplier_sku"].tolist() == ["T10 + T4", "J4", "R"]

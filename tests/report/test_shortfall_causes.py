@@ -68,3 +68,11 @@ def test_what_is_not_worth_an_order_costs_its_lost_sales(tmp_path):
     assert figures == pytest.approx((15, 15, 0))
     assert summary["floor"] is None
     assert invdsl.read_plan(tmp_path).expected_cost == pytest.approx(15)
+
+
+def test_rebuilding_a_buffer_is_no_shortfall():
+    tables = tables_of((30, 30, 30), stock={"initial_stock": 40}, terms={"lead_time": 1})
+    tables["demand"] = [row | {"std": 10} for row in tables["demand"]]
+    settings = {"model": {"distribution": "normal"}}
+    plan = solve(invdsl.from_frames(tables, settings=settings, preset="shop"))
+    assert short(plan) == [(1, 7, 0, FIRST)]  # 30 + 1.645 * 10, rounded up, less 40

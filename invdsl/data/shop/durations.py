@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from invdsl.data.shop.exports import with_cells, with_column
+from invdsl.data.exports import with_cells, with_column
 from invdsl.data.shop.naming import cure
 from invdsl.io.cells import Cells, text_of
 from invdsl.io.errors import Findings, listed

@@ -101,10 +101,10 @@ def _on_order(items: Rows, keys: list[str], offer: np.ndarray, findings: Finding
     given = items.get(ON_ORDER.name, 0) != 0
     due = items.where(given)
     amounts = pd.Series(due[ON_ORDER.name]).groupby(due.groups(keys)).transform("nunique")
-    supplier = due.text("supplier")
+    supplier, nobody = due.text("supplier"), np.full(len(due), None, object)
     columns = {key: due[key] for key in keys} | {
         ON_ORDER.name: due[ON_ORDER.name],
-        "supplier": np.where(supplier == "", None, supplier),
+        "supplier": np.where(supplier == "", nobody, supplier),
         "order": np.where(amounts > 1, supplier, ""),
     }
     table = Table(ITEMS, "", (ON_ORDER, Column("supplier", "", kind="text", soft=True)))

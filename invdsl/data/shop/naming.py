@@ -1,16 +1,21 @@
 """Which column each of a sheet's headers stands for, by the user's word or by its synonyms."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from invdsl.data.columns import IGNORE, Table
+from invdsl.data.exports import with_cells
 from invdsl.data.headers import column_named
-from invdsl.data.shop.synonyms import DOUBTFUL, EITHER, FREIGHT, PRICES, ranks, word_of, words
+from invdsl.data.synonyms import DOUBTFUL, EITHER, FREIGHT, PRICES, ranks, word_of, words
 from invdsl.io.cells import Cells, blanks, text_of, texts_of
 from invdsl.io.errors import Findings
 from invdsl.io.sheet import Sheet
+
+_CODE_AND_NAME = re.compile(r"\[(.+?)\] ")
+_APOSTROPHE = re.compile(r"^'(?=\d)")
 
 
 def named_by_user(sheet: Sheet, tables: Iterable[Table], mapping: Mapping[str, str]) -> Sheet:
@@ -39,7 +44,8 @@ def named_by_synonyms(
     labels: Mapping[str, Collection[str]] | None = None,
 ) -> Sheet:
     """The sheet with these columns named. `labels` are those that other sheets use, by key."""
-    rivals, outranked = {}, set[int]()
+    rivals: dict[int, tuple[str, int, bool]] = {}
+    outranked: set[int] = set()
     # A column's own name, such as one of a block's, is no synonym of another.
     exact = {at: c for c in columns for at, rank in claims(sheet, table, c).items() if not rank}
     for column in columns:
@@ -78,7 +84,7 @@ def _settle(
     """Say which of two headers for one column counts, or that the user has to."""
     chosen, other = (text_of(sheet.headers[at]) for at in pair)
     cells = [texts_of(sheet.cells[at]) for at in pair]
-    if column == "name" or not any(cells[1]) or np.array_equal(*cells):
+    if column == "name" or not any(cells[1]) or (cells[0] == cells[1]).all():
         return
     if tied:
         message = f"could be {chosen!r} or {other!r}; {cure(chosen, column)}"
@@ -124,6 +130,22 @@ def named_as_freight(sheet: Sheet, table: str, findings: Findings) -> Sheet:
             message = f"read {header!r} as the cost of an order. If it is for a unit, "
             findings.note(table, message + cure(header, IGNORE))
             return replace(sheet, named={**sheet.named, at: "order_cost"})
+    return sheet
+
+
+def with_plain_codes(sheet: Sheet, known: Collection[str]) -> Sheet:
+    """The products without the apostrophe of '007, and "[A1] Tea" as A1 where that is `known`."""
+
+    def plain(text: str) -> str:
+        shown = _CODE_AND_NAME.match(text)
+        return shown[1] if shown and shown[1] in known else _APOSTROPHE.sub("", text)
+
+    for at in (at for at, name in sheet.named.items() if name in ("product", "supplier_sku")):
+        cells = Cells(sheet.cells[at])
+        texts = cells.texts()
+        codes = np.array([*map(plain, texts)], object)
+        if (codes != texts).any():
+            sheet = with_cells(sheet, {at: cells.spread(codes)})
     return sheet
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from invdsl.data.columns import IGNORE, Table
+from invdsl.data.exports import Export, export_of, exports, with_columns_of, without_quirks
 from invdsl.data.shop.durations import with_days, with_likely_unit
-from invdsl.data.shop.exports import Export, export_of, exports, with_columns_of, without_quirks
 from invdsl.data.shop.flat import ITEMS, PARTS, items_table
 from invdsl.data.shop.naming import (
     claims,
@@ -14,8 +14,9 @@ from invdsl.data.shop.naming import (
     named_by_elimination,
     named_by_synonyms,
     named_by_user,
+    with_plain_codes,
 )
-from invdsl.data.shop.synonyms import PRICES, word_of
+from invdsl.data.synonyms import PRICES, word_of
 from invdsl.data.tables import TABLES
 from invdsl.io.cells import Cells, text_of
 from invdsl.io.dates import read_date
@@ -127,6 +128,7 @@ def recognised(
             if "order_cost" not in anywhere:
                 one = replace(one, sheet=named_as_freight(one.sheet, ITEMS, findings))
         sheet = with_likely_unit(one.sheet, one.table, mapping, periods_given, findings)
+        sheet = with_plain_codes(sheet, labels["product"])
         kept.append(_finished(replace(one, sheet=sheet), findings))
     findings.sources.clear()
     return kept

@@ -12,11 +12,12 @@ from invdsl.io.spelling import fold
 
 SYNONYMS = {
     "product": """sku, sku code, item code, item no, item number, item id, item sku, product code,
-        product id, product no, product number, product sku, variant sku, stock code, part no,
+        product id, product no, product number, product sku, variant sku,
+        product variant sku, line item sku, stock code, part no,
         part number, article no, article number, internal reference, material number,
         artikelnummer, art nr; product, item, article, part, code, material, artikel, producto,
         produit, código, référence; barcode, ean, upc, gtin;
-        product name, item name; name, description, item description""",
+        product name, item name, product title; name, description, item description""",
     "name": """product name, item name, title, product title, product/service name;
         product, item, article, artikel;
         description, item description, product description, bezeichnung, désignation, nombre""",
@@ -83,7 +84,8 @@ SYNONYMS = {
         free delivery from, free delivery over, free freight from, free freight over,
         free shipping above, free delivery above, free shipping minimum, carriage paid""",
     "date": """sale date, sales date, date sold, sold on, order date, transaction date, datum,
-        fecha; invoice date, posting date, created at, date created, timestamp, date time, day;
+        fecha; invoice date, posting date, created at, created on, date created,
+        timestamp, date time, day;
         week starting, week start, week commencing, week, month; ship date""",
     "quantity": "qty, menge, cantidad, quantité; units",
     "sales.quantity": """qty sold, quantity sold, units sold, sold, sales qty, sales quantity,

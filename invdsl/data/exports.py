@@ -166,18 +166,11 @@ def without_quirks(export: Export, sheet: Sheet, table: str, findings: Findings)
         ]
         sheet = with_cells(sheet, {place["name"]: np.array(names, object)})
     for test in export.leave_out:
-        if not (out := test.rows(sheet)).any():
-            continue
-        if test.quiet:
+        if not test.quiet:
+            sheet = _skipped(sheet, test.rows(sheet), test, table, findings)
+        elif (out := test.rows(sheet)).any():
             findings.readings.append(f"  rows left out ({test.reason}): {out.sum():,}")
-        else:
-            shown = (
-                *(at for name, at in place.items() if name != IGNORE),
-                *places(sheet, test.headers),
-            )
-            cells = lines_of(((sheet.headers[at], sheet.cells[at][out]) for at in shown), out.sum())
-            findings.skip(table, test.reason, sheet.rows[out].tolist(), cells)
-        sheet = sheet.where(~out)
+            sheet = sheet.where(~out)
     used = (
         at
         for test in (*export.leave_out, *export.discontinued)
@@ -186,6 +179,13 @@ def without_quirks(export: Export, sheet: Sheet, table: str, findings: Findings)
     sheet = replace(sheet, named=dict.fromkeys(used, IGNORE) | dict(sheet.named))
     tests = [test for test in export.discontinued if places(sheet, test.headers)]
     ended = np.any([np.zeros(len(sheet.rows), bool), *(test.rows(sheet) for test in tests)], axis=0)
+    if ended.any() and "product" in place:
+        # Where another row says that the product goes on, only this listing or offer has ended.
+        product = pd.factorize(texts_of(sheet.cells[place["product"]]))[0]
+        stated = [~blanks(sheet.cells[at]) for test in tests for at in places(sheet, test.headers)]
+        out = ended & (np.bincount(product, np.any(stated, axis=0) & ~ended)[product] > 0)
+        reason = tests[0].model_copy(update={"reason": "ended, while another row goes on"})
+        sheet, ended = _skipped(sheet, out, reason, table, findings), ended[~out]
     if ended.any():
         at = place.get("discontinued")
         flags = np.where(ended, "yes", "" if at is None else sheet.cells[at]).astype(object)
@@ -194,6 +194,16 @@ def without_quirks(export: Export, sheet: Sheet, table: str, findings: Findings)
         header = text_of(sheet.headers[places(sheet, tests[0].headers)[0]])
         return with_column(sheet, header, flags, "discontinued")
     return sheet
+
+
+def _skipped(sheet: Sheet, out: np.ndarray, test: _Test, table: str, findings: Findings) -> Sheet:
+    if not out.any():
+        return sheet
+    named = (at for at, name in sheet.named.items() if name != IGNORE)
+    shown = (*named, *places(sheet, test.headers))
+    cells = lines_of(((sheet.headers[at], sheet.cells[at][out]) for at in shown), out.sum())
+    findings.skip(table, test.reason, sheet.rows[out].tolist(), cells)
+    return sheet.where(~out)
 
 
 def _inherited(export: Export, sheet: Sheet, columns: list[int]) -> Sheet:
