@@ -173,11 +173,15 @@ class Search(Monitor):
         return True
 
     def _cleaned(self, values: np.ndarray) -> Iterable[np.ndarray]:
-        """The point in whole units, first with exactly the orders that it uses, then as given."""
-        nearest = np.rint(values)
-        values = (
-            np.where(self.program.integer | (abs(values - nearest) < 1e-7), nearest, values) + 0.0
-        )
+        """The point without the solver's noise, or else with just its integers made whole."""
+        nearest, whole = np.rint(values), self.program.integer
+        snapped = np.where(whole | (abs(values - nearest) < 1e-7), nearest, values) + 0.0
+        yield from self._with_orders(snapped)
+        if not np.array_equal(exact := np.where(whole, nearest, values), snapped):
+            yield from self._with_orders(exact)
+
+    def _with_orders(self, values: np.ndarray) -> list[np.ndarray]:
+        """The point with exactly the orders that it uses, and as given: the cheaper first."""
         orders = self.flows.orders
         used = self.flows.point(values[self.flows.lines])[orders]
         if np.array_equal(used, values[orders]):

@@ -9,7 +9,7 @@ from invdsl.io.errors import InputError
 from invdsl.model import watch
 from invdsl.model.formulation import Block, Formulation, ModelError, is_built_in
 from invdsl.model.ledger import EDIT
-from invdsl.model.model import Model
+from invdsl.model.model import Model, space_of
 from invdsl.model.switches import add_switches
 
 
@@ -38,12 +38,19 @@ def _run_block(model: Model, block: Block) -> None:
     ledger.trusted = is_built_in(block)
     standard = ["requirement", "paid_in", *filter(model.problem.has, map(str, model.problem.data))]
     before = {} if ledger.trusted else watch.checksums(model.data, standard)
-    used = block.when is None or bool(block.when(model))
-    ledger.blocks[block.name] = (block, used)
-    if used:
-        block(model)
+    blanks = watch.blanks(model.data, before)
+    with space_of(model).by_label():
+        used = block.when is None or bool(block.when(model))
+        ledger.blocks[block.name] = (block, used)
+        if used:
+            block(model)
     if before:
-        watch.refuse_late_changes(watch.changed(model.data, before), ledger)
+        changes = watch.changed(model.data, before)
+        watch.refuse_late_changes(changes, ledger)
+        watch.refuse_blanks(changes, model.data, blanks)
+    if ledger.unused:
+        ledger.unused.clear()
+        space_of(model).warn("a comparison was never passed to m.constrain, so it is no rule")
     if ledger.store.mirror:
         ledger.store.mirror.check()
 

@@ -20,11 +20,18 @@ class Comparison(Proxy):
 
     def __init__(self, terms: Linear, sign: str) -> None:
         self._linear, self._sign = terms, sign
+        ledger = terms.space.ledger
+        if not (ledger.trusted or ledger.store.finished):
+            ledger.unused[id(self)] = self
+
+    def _used(self) -> Linear:
+        self._linear.space.ledger.unused.pop(id(self), None)
+        return self._linear
 
     def _dense(self) -> Any:
         from invdsl.model.mirror import hushed
 
-        terms = self._linear.terms()
+        terms = self._used().terms()
         fixed, mirror = terms.labels < 0, self._linear.space.mirror()
         limit = 0 - terms.keeping(fixed).evaluate(np.ones(1))
         with hushed():

@@ -68,7 +68,7 @@ def linear(space: Space, value: Any, beside: Linear | None = None) -> Linear:
 def comparison(space: Space, name: str, value: Any) -> tuple[Linear, str]:
     """A rule as terms, and the sign that compares them with 0."""
     if isinstance(value, Comparison):
-        return linear(space, Expression(value._linear)), value._sign
+        return linear(space, Expression(value._used())), value._sign
     if not (_is_linopy(value) and isinstance(getattr(value, "sign", None), xr.DataArray)):
         raise ModelError(
             f"rule {name!r} must compare variables with <=, >= or ==, "
@@ -111,7 +111,9 @@ class Expression(Proxy):
         terms = self.terms()
         if len(blank := np.flatnonzero(np.isnan(terms.coefficients))):
             place = grids.in_words(terms.place(blank[0]))
-            raise ModelError(f"a number is missing at {place}: fill it first, with .fillna")
+            raise ModelError(
+                f"a number is missing{place and ' at ' + place}: fill it, with .fillna"
+            )
         return terms
 
     # Labels
@@ -194,6 +196,13 @@ class Expression(Proxy):
 
     def __lt__(self, other: Any) -> NoReturn:
         raise ModelError("a rule compares with <=, >= or ==, not with <, > or !=")
+
+    def __bool__(self) -> bool:
+        self._linear.space.warn(
+            "terms were used as true or false, and count as true whatever the plan is: "
+            "a choice needs a binary variable and m.only_if"
+        )
+        return True
 
     __radd__, __rmul__, __rmatmul__, dot = __add__, __mul__, __matmul__, __matmul__
     __gt__ = __ne__ = __lt__

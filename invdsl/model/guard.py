@@ -12,8 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.io.errors import listed
-from invdsl.model.grids import Grid, names
+from invdsl.model.grids import LINE, Grid, names
 from invdsl.model.mistakes import ModelError
+from invdsl.model.proxy import Proxy
 
 # What pandas and xarray call an axis that was given no name.
 _NAMELESS = re.compile(r"(dim|level)_\d+|index|columns")
@@ -28,7 +29,12 @@ def matched(value: Any, grid: Grid, known: Grid, warn: Callable[[str], None]) ->
     array = _as_array(value)
     if not array.ndim:
         return array
-    known = grid | {dim: labels for dim, labels in known.items() if dim not in grid}
+    # An array that was put into m.data brings its dimensions along, whatever they are called.
+    known = grid | {
+        dim: labels
+        for dim, labels in known.items()
+        if dim not in grid and not _NAMELESS.fullmatch(str(dim)) and not _misspelt(dim, known)
+    }
     blind = []
     for dim in array.dims:
         if dim in known:
@@ -67,7 +73,16 @@ def flags(array: xr.DataArray, what: str = "where=") -> xr.DataArray:
     return array
 
 
+def _misspelt(dim: Hashable, known: Grid) -> bool:
+    return dim not in LINE and str(dim).lower().strip() in set(LINE) & set(known)
+
+
 def _as_array(value: Any) -> xr.DataArray:
+    if isinstance(value, Proxy):
+        raise ModelError(
+            "expected data, but got terms or a comparison of them, which only the plan decides: "
+            "a choice needs a binary variable and m.only_if"
+        )
     if isinstance(value, xr.DataArray):
         return value
     if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
@@ -161,7 +176,7 @@ def _refuse_lookalike(
         shared = in_type_of(own, labels).isin(labels) & (dim in array.indexes)
         alike = str(dim).lower().strip().removesuffix("s") == str(name).lower()
         if labels.dtype.kind not in "iuf":
-            alike = alike or shared.any()
+            alike = alike or shared.any() or _folded(own).isin(_folded(labels)).any()
         elif name == "period" and _TIME.fullmatch(str(dim)):
             alike = True
         elif name == "period" and not alike and shared.all() and len(own) == len(labels):
@@ -171,11 +186,20 @@ def _refuse_lookalike(
                 f"the array's dimension {dim!r} is not the model's, but looks like {name!r}: "
                 f"rename it, or declare it with m.data.coords[{dim!r}] = labels"
             )
+    if dim not in array.indexes and len(own) > 1:
+        fits = [name for name in known if len(known[name]) == len(own) and name not in array.dims]
+        if fits:
+            warn(f"{dim!r} was taken for a new dimension; rename it if it means the {fits[0]}")
     if own.dtype.kind == "M" and "period" not in array.dims:
         raise ModelError(
             f"the array's dimension {dim!r} holds dates, but the model counts periods from 1: "
             "index it by 'period'"
         )
+
+
+def _folded(labels: pd.Index) -> pd.Index:
+    """The words among some labels, whatever their case and spacing."""
+    return pd.Index([label.casefold().strip() for label in labels if isinstance(label, str)])
 
 
 def _by_position(

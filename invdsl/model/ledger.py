@@ -48,9 +48,8 @@ class Ledger:
     store: Store = field(default_factory=Store)
     line_order: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     trusted: bool = False  # the running block is one of ours
-    checksums: dict[Any, int] = field(
-        default_factory=dict
-    )  # of the data, when the last block ended
+    unused: dict[int, Any] = field(default_factory=dict)  # its comparisons that are no rule yet
+    checksums: dict[Any, int] = field(default_factory=dict)  # of the data, once built
     switched: set[str] = field(default_factory=set)  # the switches that have rows
     edited: bool = False  # since the rows of the switches were written
     settle: Callable[[], None] | None = None  # brings those rows up to date

@@ -82,11 +82,11 @@ class Matrix:
         activity = self.program.matrix @ values
         excess = activity - np.clip(activity, self.program.row_lower, self.program.row_upper)
         off = np.flatnonzero(excess)
-        noise = TOLERANCE / self._lifts()
+        noise = TOLERANCE / self.lifts()
         noise[off] += 1e-13 * (abs(self.program.matrix[off]) @ abs(values))
         return np.where(abs(excess) > noise, excess, 0)
 
-    def _lifts(self) -> np.ndarray:
+    def lifts(self) -> np.ndarray:
         """How much finer than usual each row counts, as one in kilotonnes of single grams does."""
         if self._lifted is None or self._lifted[0] is not self.program:
             self._lifted = self.program, np.maximum(row_factors(self.program), 1)

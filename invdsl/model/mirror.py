@@ -17,11 +17,12 @@ from linopy.config import LinopySemanticsWarning
 from scipy.sparse import csr_array
 
 from invdsl.data.limits import MAX_GRID_CELLS
-from invdsl.model.grids import Family, Grid, grid_of, located, names, on_grid, shape_of
+from invdsl.model.grids import Family, Grid, grid_of, in_words, located, names, on_grid, shape_of
 from invdsl.model.mistakes import ModelError
 from invdsl.model.store import Columns, Rows, Store
 from invdsl.model.terms import Terms
 
+_TERMS = (linopy.Variable, linopy.LinearExpression)
 _OPERATORS = ("add", "radd", "sub", "rsub", "mul", "rmul", "truediv", "matmul", "le", "ge", "eq")
 
 
@@ -30,6 +31,29 @@ class Dense(linopy.Model):
 
     __slots__ = ("owner",)
     owner: Any
+
+    def add_constraints(
+        self, lhs: Any, sign: Any = None, rhs: Any = None, *rest: Any, **options: Any
+    ) -> Any:
+        """As in linopy, with the limit and the mask matched by label, and no blank limit."""
+        if rhs is not None and isinstance(sign, str) and isinstance(lhs, _TERMS):
+            lhs, sign, rhs = self.owner.sum(lhs, []).to_constraint(sign, rhs), None, None
+        if hasattr(type(lhs), "_used"):
+            terms = lhs._used()
+            for mask in terms.masks(_as_flags(options.get("mask"))):
+                options["mask"] = xr.DataArray(on_grid(mask, terms.grid), terms.grid)
+            lhs = lhs._dense()
+            kept = True if options.get("mask") is None else options["mask"]
+            if (blank := lhs.rhs.isnull() & (lhs.vars >= 0).any("_term") & kept).any():
+                place = in_words(Terms.of(blank).place(0))
+                raise ModelError(
+                    f"the limit is missing{place and ' for ' + place}: fill it, or mask it"
+                )
+        return super().add_constraints(lhs, sign, rhs, *rest, **options)
+
+
+def _as_flags(mask: Any) -> Any:
+    return mask.astype(bool) if hasattr(mask, "astype") else mask
 
 
 def _guarded(operator: Callable[[Any, Any], Any], name: str) -> Callable[[Any, Any], Any]:
@@ -45,7 +69,7 @@ def _guarded(operator: Callable[[Any, Any], Any], name: str) -> Callable[[Any, A
     return guarded
 
 
-for _kind in (linopy.Variable, linopy.LinearExpression):
+for _kind in _TERMS:
     for _name in _OPERATORS:
         _dunder = f"__{_name}__"
         setattr(_kind, _dunder, _guarded(getattr(_kind, _dunder), _dunder))

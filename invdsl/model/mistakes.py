@@ -39,6 +39,8 @@ def explain(error: Exception, data: xr.Dataset) -> str:
         return f"there is no such {found[1]}: its labels begin {', '.join(map(str, labels))}"
     if re.search(r"'(method|function)'", text):
         return f'{text}. For the forecast, write m.data["mean"] and m.data["std"]'
+    if "read-only" in text:
+        return f"{text}: m.offers is only for reading, so change m.data"
     if isinstance(error, KeyError):
         return f"there is no dimension, variable or label {text} here"
     return text if isinstance(error, ValueError) else f"{type(error).__name__}: {text}"

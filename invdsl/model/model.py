@@ -56,6 +56,15 @@ class Model:
         self.i = self._new("i", Terms.at(stock, space.existing(stock)))
         self.d = self.variable("d", ITEM, integer=self.settings.delivery == "at_least" and whole)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, Comparison) or name == "objective":
+            raise ModelError(
+                f"setting m.{name} has no effect: add a rule with m.constrain, a cost with m.cost"
+            )
+        if name in ("x", "b", "i", "d") and name in vars(self):
+            raise ModelError(f"m.{name} cannot be replaced: give the new terms a name of their own")
+        super().__setattr__(name, value)
+
     # Reading
 
     @property
@@ -70,7 +79,10 @@ class Model:
     @property
     def offers(self) -> xr.Dataset:
         """The arrays of `data` that are by supplier and product, listed along one dimension."""
-        return offers(self.data)
+        listed = offers(self.data)
+        for array in listed.data_vars.values():
+            array.values.setflags(write=False)  # a change would not reach `data`
+        return listed
 
     @property
     def opening(self) -> Expression:
@@ -319,6 +331,8 @@ class Model:
                 f"the variable {name!r} has a missing bound{place and ' for ' + place}: "
                 "fill it, or leave it out with where="
             )
+        if np.isnan(whole + 0.0).any():
+            raise ModelError(f"the variable {name!r} has a blank in integer=: fill it")
         if binary:
             low, high, whole = np.maximum(low, 0), np.minimum(high, 1), np.array(True)
         store = self.ledger.store
@@ -339,6 +353,10 @@ class Model:
 
 def _listed(dims: Dims) -> list[str]:
     return [dims] if isinstance(dims, str) else list(dims)
+
+
+def space_of(model: Model) -> Space:
+    return model._space
 
 
 def line_terms(model: Model) -> Terms:

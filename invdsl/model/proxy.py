@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import sys
-from collections.abc import Callable
 from typing import Any
-
-import xarray as xr
 
 
 class Proxy:
@@ -37,16 +33,3 @@ class Proxy:
 
 def _blank(kind: type) -> Any:
     return object.__new__(kind)
-
-
-def _deferring(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    @functools.wraps(operator)
-    def deferring(array: xr.DataArray, other: Any) -> Any:
-        return NotImplemented if isinstance(other, Proxy) else operator(array, other)
-
-    return deferring
-
-
-# xarray offers no way to let the right operand of `array * terms` answer; linopy does this too.
-for _name in ("add", "sub", "mul", "truediv", "matmul", "le", "ge", "eq", "lt", "gt", "ne"):
-    setattr(xr.DataArray, f"__{_name}__", _deferring(getattr(xr.DataArray, f"__{_name}__")))

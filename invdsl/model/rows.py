@@ -14,7 +14,9 @@ from invdsl.model.mistakes import ModelError
 from invdsl.model.store import Rows, Store
 from invdsl.model.terms import Terms
 
-# Scaling a row cannot save a coefficient that is this much smaller than the row's largest.
+# A variable that counts this much less than its rows' largest is lost in the tolerances.
+FAINT = 1.01e-9
+# Scaling a row cannot save even a single coefficient that is this much smaller.
 TINY = 1e-12
 # One that is this much smaller is only what rounding has left.
 DUST = 1e-15
@@ -87,6 +89,9 @@ def written(
             f"{store.title(found.labels[odd[0]])}: fill it, or leave it out with where="
         )
     matrix = csr_array((found.coefficients, (row, found.labels)), (len(cells), store.width))
+    if not terms.space.ledger.trusted:  # terms that cancel, as 0.1 * 3 * x and 0.3 * x do
+        gross = csr_array((abs(found.coefficients), (row, found.labels)), matrix.shape)
+        matrix.data[abs(matrix.data) <= DUST * gross.data] = 0
     matrix.eliminate_zeros()
     empty = np.diff(matrix.indptr) == 0
     missed = _missed(sign, limit)
@@ -136,15 +141,28 @@ def _missed(sign: str, limit: np.ndarray) -> np.ndarray:
 
 
 def refuse_tiny(name: str, rows: Rows, store: Store) -> None:
-    size = abs(rows.matrix.data)
-    largest = np.maximum.reduceat(size, rows.matrix.indptr[:-1]).repeat(np.diff(rows.matrix.indptr))
-    if len(
-        tiny := np.flatnonzero((size <= np.minimum(TINY * largest, 1e-9)) & (size > DUST * largest))
-    ):
+    """Refuse a coefficient that a solver cannot tell from 0 beside the others of its row."""
+    matrix, size = rows.matrix, abs(rows.matrix.data)
+
+    def row_maximum(values: np.ndarray) -> np.ndarray:
+        return np.maximum.reduceat(values, matrix.indptr[:-1]).repeat(np.diff(matrix.indptr))
+
+    largest = row_maximum(size)
+    if not (faint := size <= FAINT * largest).any():
+        return
+    starts = [each.family.start for each in store.columns.values()]
+    variable = np.searchsorted(starts, matrix.indices, "right")
+    whole = np.concatenate([each.integer for each in store.columns.values()])[matrix.indices]
+    dropped = size <= FAINT
+    # A big-M on a binary is the solver's daily work. One on a continuous variable is not.
+    swamped = dropped | (size <= FAINT / 10 * row_maximum(size * ~whole))
+    lost = faint & swamped & ~np.isin(variable, variable[~faint])
+    lost |= dropped & (size <= TINY * largest) & (size > DUST * largest)
+    if len(tiny := np.flatnonzero(lost)):
         raise ModelError(
-            f"rule {name!r} multiplies {store.title(rows.matrix.indices[tiny[0]])} by "
-            f"{rows.matrix.data[tiny[0]]:g}, which a solver reads as 0: count in a smaller unit, "
-            "such as grams for kilotonnes"
+            f"rule {name!r} multiplies {store.title(matrix.indices[tiny[0]])} by "
+            f"{matrix.data[tiny[0]]:g}, which a solver reads as 0 beside {largest[tiny[0]]:g}: "
+            "count in a smaller unit, such as grams for kilotonnes"
         )
 
 

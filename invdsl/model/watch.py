@@ -1,4 +1,4 @@
-"""Notice a change of the model's data that comes too late to take effect."""
+"""Notice a change of the model's data that comes too late to take effect, or leaves a blank."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from invdsl.data.sparse import nonzero
 from invdsl.model import grids
 from invdsl.model.ledger import Ledger
 from invdsl.model.mistakes import ModelError
+from invdsl.model.terms import Terms
 
 # What the model has used before any block runs, and what a block can change instead.
 _SETTLED = {
@@ -33,9 +34,23 @@ _TOTALS = {"unit_cost": "value", "paid_in": "payments"} | {
 
 
 def checksums(data: xr.Dataset, names: Iterable[Hashable] | None = None) -> dict[Hashable, int]:
-    """A number for each array. One over supplier and product is read at its offers only."""
+    """A number for each array."""
+    return {name: zlib.crc32(values.data) for name, values in _values(data, names)}
+
+
+def blanks(data: xr.Dataset, names: Iterable[Hashable]) -> set[Hashable]:
+    """Those of these arrays that have a blank."""
+    return {name for name, values in _values(data, names) if np.isnan(values).any()}
+
+
+def _values(
+    data: xr.Dataset, names: Iterable[Hashable] | None
+) -> Iterator[tuple[Hashable, np.ndarray]]:
+    """Each array as numbers. One over supplier and product is read at its offers only."""
+    if names is not None and not (names := list(names)):
+        return
     offers = dict(zip(data["offered"].dims, nonzero(data["offered"]), strict=True))
-    count, found = len(offers["supplier"]), {}
+    count = len(offers["supplier"])
     for name in data.data_vars if names is None else [name for name in names if name in data]:
         array = data[name]
         if {"supplier", "product"} <= set(array.dims):
@@ -45,8 +60,7 @@ def checksums(data: xr.Dataset, names: Iterable[Hashable] | None = None) -> dict
             values = array.values
         if values.dtype.kind not in "biuf":
             values = pd.util.hash_array(values.ravel().astype(object))
-        found[name] = zlib.crc32(np.ascontiguousarray(values).data)
-    return found
+        yield name, np.ascontiguousarray(values)
 
 
 def changed(data: xr.Dataset, before: dict[Hashable, int]) -> list[Hashable]:
@@ -67,6 +81,19 @@ def refuse_late_changes(changes: list[Hashable], ledger: Ledger) -> None:
                 f"it changes {name}, which block {reader!r} has already used: let it run first, "
                 "as in invdsl.Formulation([your_block, *invdsl.STANDARD]) without late=True"
             )
+
+
+def refuse_blanks(changes: list[Hashable], data: xr.Dataset, allowed: set[Hashable]) -> None:
+    """xarray fills the labels that an assigned array lacks with NaN, which no rule would see."""
+    for name in blanks(data, changes) - allowed:
+        blank = data[name].isnull()
+        if {"supplier", "product"} <= set(blank.dims):
+            blank &= data["offered"].any([d for d in data["offered"].dims if d not in blank.dims])
+        place = grids.in_words(Terms.of(blank).place(0))
+        raise ModelError(
+            f"it leaves {name} blank{place and ' for ' + place}: "
+            "give a value for every label, as with .reindex(..., fill_value=0)"
+        )
 
 
 def _reader(name: str, ledger: Ledger) -> str | None:

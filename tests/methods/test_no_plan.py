@@ -107,3 +107,20 @@ def test_best_effort_serves_demand_before_safety_stock():
 def test_best_effort_changes_nothing_when_a_plan_exists():
     plan = invdsl.solve(shop(), best_effort=True)
     assert (plan.status, plan.objective) == ("optimal", 30)
+
+
+def test_a_rule_of_tiny_numbers_is_the_cause_and_not_the_demand():
+    def carbon(m):
+        m.constrain("carbon", m.sum(m.x, weight=1e-12) <= 5e-12)
+
+    (line,) = explanation(shop(), invdsl.STANDARD.add(carbon))
+    assert line == "the rule carbon is 0.000000000003 over its limit"
+
+
+def test_a_cause_that_needs_no_solver_is_not_read_from_data_that_the_model_overrules():
+    model = invdsl.build(shop(warehouses=[{"warehouse": "W", "capacity": 3}]))
+    model.linopy.constraints["storage"].update(rhs=100)
+    assert invdsl.solve(model).objective == pytest.approx(8 * 2 + 10 + 4)
+    closed = shop(closures=[{"supplier": "S", "period": 1}])
+    assert "first delivery can arrive in period 2" in explanation(closed)[0]
+    assert invdsl.solve(closed, invdsl.STANDARD.without("ordering")).objective == pytest.approx(16)

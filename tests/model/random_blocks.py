@@ -1,6 +1,6 @@
 """Random tiny problems with random blocks, each written twice: for invdsl, and for SCIP.
 
-The second writing shares no code with invdsl and has no big-M: `only_if` is an indicator there.
+`Reference` shares no code with invdsl and has no big-M: `only_if` is an indicator there.
 """
 
 import itertools
@@ -9,11 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyscipopt
 import xarray as xr
+from scipy.sparse import csr_array
 
 import invdsl
+from invdsl.model.flows import Flows
+from invdsl.model.matrix import Matrix
+from invdsl.model.switches import Switches
 
 S, W, P, T = "supplier", "warehouse", "product", "period"
 LINE, ORDER, ITEM = (S, W, P, T), (S, W, T), (W, P, T)
+LATE = ("backorder_cost", "shortage_cost")
 SENSES = {"<=": lambda a, b: a <= b, ">=": lambda a, b: a >= b, "==": lambda a, b: a == b}
 
 
@@ -208,6 +213,19 @@ def draw_case(seed):
     return c
 
 
+def draw_shop(seed):
+    """A case with uncertain demand, lead times and priced service, which `Reference` lacks."""
+    c = draw_case(seed)
+    c.data["std"] = c.data["mean"] * c.draw(ITEM, [0, 0.3, 0.6])
+    c.data["lead_time"] = c.draw((S,), [0, 0, 1])
+    c.data["shortage_cost"] = c.draw((W, P), [2, 8, 30, np.nan])
+    c.settings |= c.one({"preset": "shop"}, {"service": "cost"}, {"service": "cumulative"})
+    c.settings |= {"unreachable": "refuse", "best_effort": False}
+    if c.settings.get("service") != "cumulative" and c.rng.random() < 0.2:
+        c.settings["fill_rate"] = 0.9
+    return c
+
+
 def for_invdsl(c):
     """The problem, and a formulation with one block, whose arrays have their labels shuffled."""
 
@@ -218,12 +236,12 @@ def for_invdsl(c):
         return given.assign(_=c.draw(dims, [0])).to_dataframe().drop(columns="_").reset_index()
 
     tables = {
-        "suppliers": table((S,), "min_order_value", "max_order_units"),
+        "suppliers": table((S,), "min_order_value", "max_order_units", "lead_time"),
         "prices": table((S, P), "unit_cost", "pack_size", "min_quantity"),
         "order_costs": table((S,), "order_cost"),
-        "stock": table((W, P), "holding_cost", "initial_stock", "safety_stock", "backorder_cost"),
+        "stock": table((W, P), "holding_cost", "initial_stock", "safety_stock", *LATE),
         "products": table((P,), "shelf_life"),
-        "demand": table(ITEM, "mean"),
+        "demand": table(ITEM, "mean", "std"),
     }
     if "budget" in c.data:
         tables["budget"] = table((T,), "budget")
@@ -381,14 +399,46 @@ class Reference:
 
     def solve(self):
         """The optimum, "infeasible", "unbounded", or None if SCIP cannot tell."""
-        scip = self.scip
-        scip.hideOutput()
-        scip.setParams({"limits/nodes": 20_000, "misc/allowstrongdualreds": False})
-        scip.setObjective(self.cost)
-        scip.optimize()
-        if (status := scip.getStatus()) == "optimal":
-            return scip.getObjVal()
-        return status if status in ("infeasible", "unbounded") else None
+        return _solved(self.scip, self.cost)
+
+
+def without_big_ms(model):
+    """The same for a built model's own rows, with an indicator in place of each big-M."""
+    matrix, scip = Matrix(model), pyscipopt.Model()
+    program, switches = matrix.program, Switches(model, Flows(matrix))
+    columns = [
+        scip.addVar(vtype="I" if whole else "C", lb=_finite(low), ub=_finite(high))
+        for whole, low, high in zip(program.integer, program.lower, program.upper, strict=True)
+    ]
+
+    def total(rows, k):
+        row = rows[[k]]
+        pairs = zip(row.indices, row.data, strict=True)
+        return pyscipopt.quicksum(factor * [*columns, 1][j] for j, factor in pairs)
+
+    for k in np.flatnonzero(~matrix.row_mask(*switches.cells)):
+        low, high = _finite(program.row_lower[k]), _finite(program.row_upper[k])
+        scip.addCons(pyscipopt.ExprCons(total(program.matrix, k), low, high))
+    for k in range(switches.units.shape[0]):
+        on, units = scip.addVar(vtype="B"), scip.addVar(lb=None)
+        scip.addCons(on <= total(switches.on, k))
+        scip.addCons(units == total(switches.units, k))
+        scip.addConsIndicator(units <= 0, on, activeone=False)
+    return _solved(scip, total(csr_array(program.cost[None]), 0))
+
+
+def _finite(limit):
+    return limit if np.isfinite(limit) else None
+
+
+def _solved(scip, cost):
+    scip.hideOutput()
+    scip.setParams({"limits/nodes": 20_000, "misc/allowstrongdualreds": False})
+    scip.setObjective(cost)
+    scip.optimize()
+    if (status := scip.getStatus()) == "optimal":
+        return scip.getObjVal()
+    return status if status in ("infeasible", "unbounded") else None
 
 
 def _key(dims, at):

@@ -73,7 +73,7 @@ WAYS = {
     "le": (lambda m, a: m.constrain("r", y(m).le(a)), limits),
     "linopy's add_constraints": (lambda m, a: m.linopy.add_constraints(y(m) <= a) and None, limits),
     "fix": (lambda m, a: m.fix("r", y(m), a), limits),
-    "bound": (lambda m, a: y(m, upper=a) and None, uppers),
+    "bound": (lambda m, a: m.cost("c", y(m, upper=a)), uppers),
     "bound, set later": (lambda m, a: setattr(y(m), "upper", a), uppers),
 }
 REVERSED = {

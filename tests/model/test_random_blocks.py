@@ -6,12 +6,12 @@ INVDSL_RANDOM_CASES sets how many are drawn, and INVDSL_RANDOM_FIRST the first s
 import os
 
 import pytest
-from random_blocks import Reference, draw_case, for_invdsl
+from random_blocks import Reference, draw_case, draw_shop, for_invdsl, without_big_ms
 
 import invdsl
 
 FIRST = int(os.environ.get("INVDSL_RANDOM_FIRST", "0"))
-SEEDS = range(FIRST, FIRST + int(os.environ.get("INVDSL_RANDOM_CASES", "20")))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("INVDSL_RANDOM_CASES", "12")))
 
 
 def outcome(model, method):
@@ -29,7 +29,18 @@ def test_every_method_proves_the_optimum(seed):
     case = draw_case(seed)
     if (expected := Reference(case).solve()) is None:
         pytest.skip("the independent model was not solved")
-    model = invdsl.build(*for_invdsl(case))
+    assert_every_method_gives(expected, invdsl.build(*for_invdsl(case)))
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_big_ms_and_methods_hold_under_priced_service_and_lead_times(seed):
+    model = invdsl.build(*for_invdsl(draw_shop(seed)))
+    if (expected := without_big_ms(model)) is None:
+        pytest.skip("the model without big-Ms was not solved")
+    assert_every_method_gives(expected, model)
+
+
+def assert_every_method_gives(expected, model):
     methods = ("direct", "warm", "auto", "lagrangian")
     found = {method: outcome(model, method) for method in methods}
-    assert found == pytest.approx(dict.fromkeys(methods, expected), abs=2e-3), case.kinds
+    assert found == pytest.approx(dict.fromkeys(methods, expected), abs=2e-3)

@@ -104,6 +104,7 @@ def _smallest(
     for name in names:
         if name in matrix.rows and len(matrix.rows[name].cells):
             level[matrix.rows[name].span], unit[matrix.rows[name].span] = _scales(flows, name)
+    level, unit = level * matrix.lifts(), unit * matrix.lifts()
     weights = 1 / level[rows]
     if not len(rows):
         return None

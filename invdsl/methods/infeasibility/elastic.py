@@ -21,14 +21,15 @@ DEMAND, SAFETY, FILL_RATE = "service_level", "safety_stock", "fill_rate"
 def soften(matrix: Matrix, names: Sequence[str]) -> tuple[Program, np.ndarray]:
     """The program with a free slack on each limit of these rules, and each slack's row.
 
-    Demand may only fall short: using up more than the requirement is no way out.
+    Demand may only fall short: using up more than the requirement is no way out. The slack of a
+    row of tiny numbers counts in that row's `lifts`.
     """
     program, soft = matrix.program, matrix.row_mask(*names)
     above = np.flatnonzero(soft & np.isfinite(program.row_upper) & ~matrix.row_mask(DEMAND))
     below = np.flatnonzero(soft & np.isfinite(program.row_lower))
     rows, signs = np.concatenate([above, below]), np.repeat([-1.0, 1.0], [len(above), len(below)])
     count = len(rows)
-    slacks = csr_array((signs, (rows, np.arange(count))), (len(soft), count))
+    slacks = csr_array((signs / matrix.lifts()[rows], (rows, np.arange(count))), (len(soft), count))
     softened = replace(
         program,
         cost=np.append(program.cost, np.zeros(count)),

@@ -4,6 +4,7 @@ import numpy as np
 
 from invdsl.methods.infeasibility.elastic import amount
 from invdsl.model.blocks import core
+from invdsl.model.caps.propagation import implied
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
@@ -29,7 +30,13 @@ def plain_items(flows: Flows) -> np.ndarray:
 
 
 def usable_lines(flows: Flows) -> np.ndarray:
-    return (flows.upper[flows.lines] > 0) & (flows.upper[flows.orders][flows.line_order] > 0)
+    """The lines that no bound holds at zero, nor a row with an order that cannot be placed."""
+    program, upper = flows.matrix.program, flows.upper
+    closed = np.zeros(len(upper))
+    closed[flows.orders] = upper[flows.orders] <= 0
+    if closed.any():
+        upper = implied(program, program.matrix @ closed != 0, flows.lower, upper, rounds=1)
+    return (flows.upper[flows.lines] > 0) & (upper[flows.lines] > 1e-7)
 
 
 def first_delivery(flows: Flows) -> np.ndarray:
@@ -83,7 +90,7 @@ def _overflows(model: Model, flows: Flows, net: np.ndarray, plain: np.ndarray) -
     data, demand = model.data, flows.lower[flows.demand]
     if (flows.upper[flows.demand] > demand).any() or "withdrawals" in model.ledger.contributions:
         return []
-    if "storage" not in flows.matrix.rows:
+    if "storage" not in flows.matrix.rows or model.ledger.store.mirror:  # which may edit the rows
         return []
     volume = data.volume.values[flows.item_cell % data.sizes["product"]]
     least = (flows.unordered(demand)[:, 1:] + net.cumsum(1) + demand) * volume[:, None]
