@@ -32,7 +32,7 @@ class Cells:
     def __init__(self, column: np.ndarray) -> None:
         if column.dtype.kind == "M":
             column = column.astype("datetime64[s]")
-        self.codes, self.values = pd.factorize(column, use_na_sentinel=False)
+        self.codes, self.values = factorized(column)
         self.messages: dict[int, str] = {}
 
     def reject(self, which: np.ndarray | int, message: str) -> None:
@@ -57,6 +57,12 @@ class Cells:
         rejected = np.zeros(len(self.values), bool)
         rejected[list(self.messages)] = True
         return self.spread(rejected)
+
+
+def factorized(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's code, and the distinct values, of which a missing one may be one."""
+    codes, values = pd.factorize(column)  # much the quicker way, if none is missing
+    return pd.factorize(column, use_na_sentinel=False) if (codes < 0).any() else (codes, values)
 
 
 def text_of(value: Any) -> str:
@@ -93,7 +99,14 @@ def where_text(column: np.ndarray, holds: Callable[[str], bool]) -> np.ndarray:
 
 
 def blanks(column: np.ndarray) -> np.ndarray:
-    return where_text(column, operator.not_)
+    """Which cells are blank. Most show by their first letter that they are not."""
+    if column.dtype.kind != "O" or pd.api.types.infer_dtype(column, skipna=False) != "string":
+        return where_text(column, operator.not_)
+    first = column.astype("U1").view(np.uint32)
+    found, unsure = first == 0, (first <= ord(" ")) | (first > ord("~"))
+    unsure[found] = column[found] != ""
+    found[unsure] = where_text(column[unsure], operator.not_)
+    return np.asarray(found)
 
 
 def guarded(label: str) -> str:

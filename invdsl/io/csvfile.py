@@ -95,7 +95,8 @@ def _plain_lines(content: bytes, name: str) -> bytes:
 
 
 def _unguarded(column: np.ndarray) -> np.ndarray:
-    if not _GUARD.search("\n".join(column)):
+    text = "\n".join(column)
+    if not (("'" in text or "=" in text) and _GUARD.search(text)):
         return column
     return np.array([unguarded(cell) for cell in column], object)
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from invdsl.io.cells import Cells, text_of
+from invdsl.io.cells import Cells, factorized, text_of
 from invdsl.io.spelling import fold
 
 _MONTHS = (
@@ -39,7 +39,8 @@ def parse_dates(cells: Cells, order: str | None) -> np.ndarray:
     """The cells as datetime64[D], NaT where blank or rejected. A month is its first day."""
     if cells.values.dtype.kind == "M":
         return cells.values.astype("datetime64[D]")
-    texts = [_TIME.sub("", text_of(value)) for value in cells.values]
+    codes, distinct = factorized(_without_times(cells.values))
+    texts = [_TIME.sub("", text_of(value)) for value in distinct]
     readings = {text: read_date(text) for text in set(texts)}
     orders = [order] if order else _possible_orders([r for r in readings.values() if r])
     days: dict[str, np.datetime64] = {"": np.datetime64("NaT", "D")}
@@ -59,10 +60,19 @@ def parse_dates(cells: Cells, order: str | None) -> np.ndarray:
             faults[text] = f"{{}} is not a date in the order {source} ({orders[0]})"
         else:
             faults[text] = "{} is not a date; write it as 2027-01-04"
-    for at, text in enumerate(texts if faults else ()):
-        if text in faults:
-            cells.reject(at, faults[text])
-    return np.array([days.get(text, days[""]) for text in texts], "datetime64[D]")
+    for at, code in enumerate(codes.tolist() if faults else ()):
+        if texts[code] in faults:
+            cells.reject(at, faults[texts[code]])
+    return np.array([days.get(text, days[""]) for text in texts], "datetime64[D]")[codes]
+
+
+def _without_times(values: np.ndarray) -> np.ndarray:
+    """Cut off the times of day in one pass: a till has a million stamps, but few days."""
+    try:
+        days = _TIME.sub("", "\n".join(values)).split("\n")
+    except TypeError:  # a workbook's own dates
+        return np.array([x.date() if type(x) is dt.datetime else x for x in values], object)
+    return np.array(days, object) if len(days) == len(values) else values
 
 
 def read_date(text: str) -> Readings:

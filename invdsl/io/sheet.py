@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from invdsl.io.cells import Cells, text_of, texts_of
+from invdsl.io.cells import Cells, factorized, text_of, texts_of
 from invdsl.io.spelling import fold
 
 HEADER_ROWS = 50
@@ -150,7 +150,7 @@ def groups_of(columns: Iterable[np.ndarray], count: int) -> np.ndarray:
     """Number the distinct rows of these columns from 0, in order of appearance."""
     group = np.zeros(count, np.int64)
     for column in columns:
-        codes, labels = pd.factorize(column, use_na_sentinel=False)
+        codes, labels = factorized(column)
         group = pd.factorize(group * len(labels) + codes)[0]
     return group
 
