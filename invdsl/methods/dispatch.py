@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from invdsl.methods import by_product, starts, warm
+from invdsl.methods import by_product, reserve, starts, warm
 from invdsl.methods.search import Search
 from invdsl.model.flows import Flows
 
@@ -45,29 +43,11 @@ def run(search: Search, method: str) -> str:
 
 
 def _finish_with_help(search: Search) -> None:
-    """While the solver works, a spare core bounds and replans by product.
-
-    What it finds counts only if the solver does not close the gap, so that such runs repeat.
-    """
-    session = search.session
-    if session.options.threads == 1 or search.done:
+    """While the solver works, a spare core bounds and replans by product."""
+    if search.session.options.threads == 1 or search.done:
         return search.finish()
-    spare = replace(session.options, threads=session.options.threads - 1)
-    side = replace(session, options=spare, interrupt=threading.Event())
-    helper = Search(search.flows, side, quiet=True)
-    if search.values is not None:
-        helper.offer(search.values)
-    with ThreadPoolExecutor(1) as pool:
-        helping = pool.submit(by_product.assist, helper)
-        try:
-            search.finish()
-        finally:
-            side.interrupt.set()
-    helping.result()
-    if not search.closed:
-        search.proved(helper.bound)
-        if helper.values is not None:
-            search.offer(helper.values)
+    with reserve.beside(search, by_product.assist):
+        search.finish()
 
 
 def rough(search: Search) -> None:
@@ -96,7 +76,7 @@ def _lagrangian(search: Search, rounds: int | None = None) -> bool:
     try:
         reading = Reading(search.flows)
         if reading.network.lines:
-            _abandonable(lambda: _drive(reading, search, rounds), search)
+            _drive(reading, search, rounds, search)
         return bool(reading.network.lines)
     except NotCovered as error:
         flaw = str(error)
@@ -117,7 +97,7 @@ def _sketch(reading: Reading, search: Search) -> bool:
     """Plan the network, and say whether its plan could be made one of the model."""
     sketch = Sketch(search)
     if reading.network.lines:
-        _abandonable(lambda: _drive(reading, sketch, 1), sketch)
+        _drive(reading, sketch, 1, search)
     search.begin("start")
     return sketch.values is not None and starts.adopt(search, sketch.values)
 
@@ -134,26 +114,36 @@ class Sketch(Search):
         return True
 
 
-def _drive(reading: Reading, search: Search, rounds: int | None) -> None:
+def _drive(reading: Reading, search: Search, rounds: int | None, model: Search) -> None:
+    """Run the Lagrangian method. While numba compiles, the model's search gets a plan otherwise.
+
+    The method has a thread of its own, which is left behind if it overruns. Python waits for that
+    thread before it exits, since tearing down the compiler under it would crash.
+    """
+    from invdsl.methods.lagrangian.compiled import Job
     from invdsl.methods.lagrangian.rounds import drive
 
-    drive(reading, search, rounds)
+    job, pool, session = Job(), ThreadPoolExecutor(1), search.session
 
+    def work() -> None:
+        with job.running():
+            drive(reading, search, rounds)
 
-def _abandonable(work: Callable[[], None], search: Search) -> None:
-    """Work in a thread that is left behind if it overruns, as numba's first compilation can."""
-    errors: list[BaseException] = []
+    def wait_while(waiting: Callable[[], bool]) -> None:
+        while not driving.done() and not session.over and waiting():
+            wait([driving], 0.05)
 
-    def guarded() -> None:
-        try:
-            work()
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=guarded, daemon=True)
-    thread.start()
-    while thread.is_alive() and not search.session.over:
-        thread.join(0.05)
-    thread.join(1.0)
-    if errors:
-        raise errors[0]
+    driving = pool.submit(work)
+    pool.shutdown(wait=False)
+    try:
+        wait_while(lambda: not job.compiling.is_set())
+        if job.compiling.is_set() and search.values is None:
+            with reserve.beside(model, reserve.first_plan) as dismissed:
+                wait_while(lambda: search.values is None)
+                dismissed.set()
+                wait_while(lambda: True)
+        wait_while(lambda: True)
+    finally:
+        job.abandoned.set()
+    if wait([driving], 1.0).done:
+        driving.result()

@@ -53,7 +53,7 @@ def test_other_rules_get_a_plan_and_a_bound_without_the_solvers_search(variants,
     assert (fast.status, fast.method) == ("optimal", "lagrangian")
     assert fast.bound <= plain.objective + 1e-6
     assert plain.bound <= fast.objective + 1e-6
-    if not instance.needs_plugin:
+    if not instance.blocks:
         assert checker.check_plan(instance.tables, instance.settings, fast).faults == []
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.compiled import Array, inner, kernel
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network
 from invdsl.methods.lagrangian.tuning import TUNING
@@ -154,7 +154,7 @@ def _rates(
     return np.bincount(order[arcs], spread, len(least)) / np.maximum(total, 1e-300)
 
 
-@kernel
+@inner
 def _rank(market: Market, is_open: Array, best: Array, second: Array, d: int) -> None:
     """Find a demand's two cheapest open arcs. The last one is always open."""
     found = False
@@ -167,7 +167,7 @@ def _rank(market: Market, is_open: Array, best: Array, second: Array, d: int) ->
             best[d], found = a, True
 
 
-@kernel
+@inner
 def _fine(market: Market, o: int, load: float) -> float:
     short = max(0.0, market.minimum[o] - load)
     return market.rate[o] * short * short / market.minimum[o] if short > 0 else 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.compiled import Array, inner, kernel
 from invdsl.methods.lagrangian.network import BANNED
 
 MEMORY = 6  # steps that L-BFGS remembers
@@ -41,7 +41,7 @@ class Arcs(NamedTuple):
     ceiling: np.ndarray  # on each price
 
 
-@kernel
+@inner
 def _smoothed(
     arcs: Arcs,
     at: Array,
@@ -109,7 +109,7 @@ def _smoothed(
     return -total
 
 
-@kernel
+@inner
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(len(a)):
@@ -117,7 +117,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@inner
 def _add(a: Array, factor: float, b: Array) -> None:
     for k in range(len(a)):
         a[k] += factor * b[k]
@@ -281,7 +281,7 @@ def cheapest(
     return chosen
 
 
-@kernel
+@inner
 def _insert(ranked: Array, line: int, priced: Array) -> None:
     place = len(ranked)
     while place > 0 and (ranked[place - 1] < 0 or priced[line] < priced[ranked[place - 1]]):

@@ -29,9 +29,9 @@ class Relaxed:
 class Choices:
     """Lines and orders = base + changes·w. The w of one group add up to at most its `size`.
 
-    The dual's extras that are still free are the last w. `fees` are the set-up costs of the base, and
-    what each change adds to them. Rows and costs are scaled to about 1 a
-    unit, so no solver sees the currency.
+    The dual's extras that are still free are the last w. `fees` are the set-up costs of the base,
+    and what each change adds to them. Rows and costs are scaled to about 1 a unit, so
+    no solver sees the currency.
     """
 
     def __init__(

@@ -35,7 +35,7 @@ class Gates:
         gated = opens.T @ _marks(found > 0)
         orders, member = _marks(gated[:, net.order_columns]), picks(net.order, net.orders)
         lines = _marks(gated[:, : net.lines] + orders @ member.T)
-        serving = diags_array(net.demand.any(1)[net.item] * 1.0)
+        serving = diags_array((net.demand.sum(1) > 0)[net.item] * 1.0)
         spanned = np.diff(_marks(lines @ serving @ member).indptr)
         wide = (spanned > 1) & (net.extra_upper == 1)
         return cls(lines, orders, np.flatnonzero(wide), rows[opens @ wide > 0])
@@ -102,10 +102,11 @@ def _share_cuts(net: Network, gates: Gates) -> tuple[csr_array, np.ndarray]:
 
 def _cover_cuts(net: Network, gates: Gates) -> tuple[csr_array, np.ndarray]:
     """Σg ≥ 1 over the gates of the lines that arrive in time for an item's first demand."""
-    gate, found = np.full(net.lines, -1), gates.lines[gates.wide].tocoo()
+    gate = np.full(net.lines, -1)
+    found = gates.lines[gates.wide].tocoo()
     gate[found.col] = gates.wide[found.row]
     early = (net.period <= (net.demand > 0).argmax(1)[net.item]) & (net.upper[net.order] > 0)
-    covered = net.demand.any(1)
+    covered = net.demand.sum(1) > 0
     covered[net.item[early & (gate < 0)]] = False
     early &= covered[net.item]
     entries = net.item[early], net.extra_columns.start + gate[early]

@@ -6,12 +6,12 @@ the units bought so far.
 
 import numpy as np
 
-from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.compiled import Array, inner, kernel
 from invdsl.methods.lagrangian.lot_paths import Items, plan_paths
 from invdsl.methods.lagrangian.network import BANNED
 
 
-@kernel
+@inner
 def _plan_chain(
     items: Items,
     k: int,
@@ -66,7 +66,7 @@ def _plan_chain(
     return table[count, total]
 
 
-@kernel
+@inner
 def _rounded(items: Items, k: int, price: Array, setup: Array, used: Array, x: Array) -> float:
     """Wagner and Whitin's recursion without lots, whose plan is then rounded up to them."""
     due, periods = items.due[k], items.due.shape[1] - 1
@@ -99,7 +99,7 @@ def _rounded(items: Items, k: int, price: Array, setup: Array, used: Array, x: A
     return cost[periods]
 
 
-@kernel
+@inner
 def _plan(
     items: Items,
     k: int,
@@ -115,7 +115,7 @@ def _plan(
     return plan_paths(items, k, price, setup, is_open, table, x)
 
 
-@kernel
+@inner
 def _scratch(items: Items) -> tuple[Array, Array]:
     most = 0
     for k in range(len(items.due)):
@@ -140,7 +140,7 @@ def plan_items(
         costs[k] = _plan(items, k, price, setup, is_open, table, used, x)
 
 
-@kernel
+@inner
 def _short(minimum: float, rate: float, load: float) -> float:
     return rate * (minimum - load) ** 2 / minimum if load < minimum else 0.0
 

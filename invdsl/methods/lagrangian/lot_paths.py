@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.compiled import Array, inner
 
 SOURCE, SUPPLY = 0, -1  # as packs: going without, in any amount; and stock that is there anyway
 
@@ -30,7 +30,7 @@ class Items(NamedTuple):
     lot: np.ndarray  # empty in a chain
 
 
-@kernel
+@inner
 def _ways(items: Items, paths: Array, price: Array, way: Array) -> int:
     """Find the cheapest of these paths to each demand, and give the cheapest to the sink."""
     way[:], spare = -1, -1
@@ -43,7 +43,7 @@ def _ways(items: Items, paths: Array, price: Array, way: Array) -> int:
     return spare
 
 
-@kernel
+@inner
 def _savings(
     due: Array, way: Array, spare: float, price: Array, without: Array, total: Array
 ) -> None:
@@ -57,7 +57,7 @@ def _savings(
         total[c + 1] = total[c] + spare
 
 
-@kernel
+@inner
 def plan_paths(
     items: Items, k: int, price: Array, setup: Array, is_open: Array, table: Array, x: Array
 ) -> float:

@@ -73,6 +73,8 @@ class Relaxation:
         former = best
         if not self.root.servable():
             return False
+        if self.exact:
+            self.search.proved(self.root.bound())
         reserve = 0.4 * self.session.left  # for a plan
         for done in range(TUNING.root_rounds):
             root = self.root

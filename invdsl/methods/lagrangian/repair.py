@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from invdsl.methods.lagrangian.compiled import Array, kernel
+from invdsl.methods.lagrangian.compiled import Array, inner, kernel
 
 
 def make_whole(
@@ -24,13 +24,14 @@ def make_whole(
     by_column = (columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data)
     weight = np.where(np.isfinite(penalty), penalty, 1.2 * prices + 1e-3)
     steps = 2000 + 40 * len(limit)
+    excess, dearest = rows @ whole - limit, np.argsort(-abs(cost), kind="stable")
     kept = _descend(
-        cost, *by_row, *by_column, rows @ whole - limit, upper, whole, weight, penalty, steps
+        cost, *by_row, *by_column, excess, upper, whole, weight, penalty, steps, dearest
     )
     return whole if kept else None
 
 
-@kernel
+@inner
 def _best_step(
     c: int,
     cost: Array,
@@ -75,6 +76,7 @@ def _descend(
     weight: Array,
     penalty: Array,
     steps: int,
+    dearest: Array,
 ) -> bool:
     """Mend one broken row at a time by its best move, and weigh it more when no move pays."""
     row, clean = 0, 0
@@ -100,10 +102,8 @@ def _descend(
     for r in range(len(weight)):
         weight[r] = min(penalty[r], 1e30)
     for _ in range(3):
-        for c in np.argsort(-np.abs(cost)):
-            step = _best_step(
-                np.int64(c), cost, starts, rows, factors, excess, upper, whole, weight
-            )[1]
+        for c in dearest:
+            step = _best_step(c, cost, starts, rows, factors, excess, upper, whole, weight)[1]
             whole[c] += step
             for k in range(starts[c], starts[c + 1]):
                 excess[rows[k]] += factors[k] * step
