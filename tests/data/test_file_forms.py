@@ -200,7 +200,7 @@ def test_a_workbook(book, tmp_path, settings):
     ("place", "cell", "message"),
     [
         ("C3", "#DIV/0!", "stock, row 3, column initial_stock: '#DIV/0!'"),
-        ("C3", "=C2+1", "stock, row 3, column initial_stock: '#UNCALCULATED =C2"),
+        ("C3", "=C2+1", "stock, row 3, column initial_stock: '=C2"),
         ("C3", dt.date(2027, 1, 2), "'2027-01-02' is not a number"),
         ("XFD1000000", "stray", "stock is too large"),
     ],
