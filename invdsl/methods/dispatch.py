@@ -15,11 +15,11 @@ from invdsl.model.flows import Flows
 if TYPE_CHECKING:
     from invdsl.methods.lagrangian.reading import Reading
 
-_SMALL = 300  # lines, up to which the solver alone is tried before numba is loaded
+_SMALL = 300, 2000  # lines and columns, up to which the solver is tried before numba is loaded
 
 
 def is_small(flows: Flows) -> bool:
-    return flows.lines.stop <= _SMALL
+    return flows.lines.stop <= _SMALL[0] and len(flows.lower) <= _SMALL[1]
 
 
 def run(search: Search, method: str) -> str:

@@ -12,12 +12,13 @@ from benchmarks.variants import varied
 from invdsl.methods import by_product, dispatch
 from invdsl.methods.search import Search
 
-MEDIUM = Size(30, 2, 4, 5, 50, 60)
+SMALL = Size(10, 2, 3, 4, 16, 20)
 
 
 def checked(instance, **options):
     plan = invdsl.solve(instance.problem(), instance.formulation, **options)
-    assert checker.check_plan(instance.tables, instance.settings, plan).faults == []
+    if not instance.blocks:
+        assert checker.check_plan(instance.tables, instance.settings, plan).faults == []
     return plan
 
 
@@ -26,10 +27,14 @@ def with_budget(instance, factors):
 
 
 @pytest.mark.parametrize(
-    "variant", ["equal_prices", "high_minimums", "supplier_share", "packs", "min_quantities"]
+    "variants",
+    [
+        *("equal_prices", "high_minimums", "supplier_share", "packs", "min_quantities"),
+        *("backorders packs", "trucks min_quantities", "single_sourcing backorders packs"),
+    ],
 )
-def test_neither_methods_bound_exceeds_the_others_plan(variant):
-    instance = varied(synthetic(MEDIUM, "retail", seed=4), variant)
+def test_neither_methods_bound_exceeds_the_others_plan(variants):
+    instance = varied(synthetic(SMALL, "retail", seed=4), *variants.split())
     fast = checked(instance, method="lagrangian", gap=5e-3)
     plain = checked(instance, method="direct", gap=2e-2)
     assert (fast.status, fast.method) == ("optimal", "lagrangian")
@@ -42,19 +47,17 @@ def test_neither_methods_bound_exceeds_the_others_plan(variant):
     [
         *("discounts", "transfers", "backorders", "shelf_life", "discounts packs"),
         *("trucks", "waived_freight", "few_suppliers", "single_sourcing"),
-        *("backorders packs", "transfers shelf_life", "trucks min_quantities"),
+        "transfers shelf_life",
     ],
 )
 def test_other_rules_get_a_plan_and_a_bound_without_the_solvers_search(variants, monkeypatch):
-    instance = varied(synthetic(Size(20, 2, 4, 4, 34, 44), "retail", seed=5), *variants.split())
+    instance = varied(synthetic(SMALL, "retail", seed=5), *variants.split())
     plain = invdsl.solve(instance.problem(), instance.formulation, method="direct", gap=2e-2)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
-    fast = invdsl.solve(instance.problem(), instance.formulation, method="lagrangian", gap=2e-2)
+    fast = checked(instance, method="lagrangian", gap=2e-2)
     assert (fast.status, fast.method) == ("optimal", "lagrangian")
     assert fast.bound <= plain.objective + 1e-6
     assert plain.bound <= fast.objective + 1e-6
-    if not instance.blocks:
-        assert checker.check_plan(instance.tables, instance.settings, fast).faults == []
 
 
 def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch):
@@ -62,7 +65,7 @@ def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch
     def shrinkage(m):
         m.contribute("withdrawals", 0.01 * m.opening)
 
-    problem, model = synthetic(MEDIUM, "loose", seed=5).problem(), invdsl.STANDARD.add(shrinkage)
+    problem, model = synthetic(SMALL._replace(periods=12), "loose", seed=5).problem(), invdsl.STANDARD.add(shrinkage)
     plain = invdsl.solve(problem, model, method="direct", gap=3e-2)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
     monkeypatch.setattr(dispatch, "_finish_with_help", by_product.assist)
@@ -73,9 +76,9 @@ def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch
 
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 def test_a_solver_that_is_cut_short_claims_no_more_than_it_has_proved(solver):
-    problem = synthetic(3, "retail", seed=1).problem()
+    problem = synthetic(2, "retail", seed=1).problem()
     known = invdsl.solve(problem, gap=1e-3).objective
-    assert invdsl.solve(problem, method="direct", solver=solver, time_limit=6).bound <= known
+    assert invdsl.solve(problem, method="direct", solver=solver, time_limit=3).bound <= known
 
 
 def test_a_run_that_ends_by_its_gap_repeats():

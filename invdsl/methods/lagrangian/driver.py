@@ -46,7 +46,8 @@ class Driver(ABC):
     @property
     def small(self) -> bool:
         """Whether the solver can be expected to finish what is left."""
-        return self.search.flows.lines.stop < TUNING.solvable
+        flows = self.search.flows
+        return max(flows.lines.stop, len(flows.lower) / 3) < TUNING.solvable
 
     def proved(self, bound: float) -> None:
         if self.exact:
