@@ -67,7 +67,9 @@ def check_rows(
                 elif both.any():
                     findings.warn(name, f"ignored {column} where {days} is given too")
                 continue
-            if given.any() and settings.horizon is None:
+            # Without any demand, it is that which is missing: sales would bring a horizon.
+            has_demand = bool(tables.keys() & {"demand", "sales", *OWN_DISTRIBUTIONS})
+            if given.any() and settings.horizon is None and has_demand:
                 findings.fault(name, None, days, undated)
             report(name, both, days, f"give either {column} or {days}, not both")
         # A flat sheet may have left out what a block requires.
@@ -121,7 +123,7 @@ def warn_of_gaps(tables: Mapping[str, Rows], settings: Settings, findings: Findi
             'to "ignore" under [columns]'
         )
         findings.warn("stock", message)
-    if "initial_stock" not in tables.get("stock", ()):
+    if "stock" not in tables or not tables["stock"].filled("initial_stock").any():
         findings.warnings.append(
             "no stock on hand is given, so it is taken as 0. Give it in a column initial_stock"
         )

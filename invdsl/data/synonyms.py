@@ -5,7 +5,7 @@ column, the earlier rank counts. `table.column` adds words that mean this in one
 """
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 from invdsl.io.numbers import CURRENCY
 from invdsl.io.spelling import fold
@@ -145,6 +145,7 @@ _LEAD_TIME = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def word_of(header: str) -> str:
     """A header as the tables here are keyed: folded, without a plain unit or an idle word."""
     word = fold(_UNIT.sub("", header).replace("#", " no"))

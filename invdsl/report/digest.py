@@ -16,7 +16,10 @@ _TERMS = {
     "purchase": "purchases",
     "order": "order costs",
     "closing_stock": "value of closing stock",
+    "surplus": "holding after the plan",
+    "replanning": "gain from planning again",
 }
+_FIRST = ("purchase", "order", "holding", "shortage")
 
 
 def verdict(plan: Plan) -> str:
@@ -44,9 +47,11 @@ def verdict(plan: Plan) -> str:
 def cost_terms(plan: Plan) -> list[tuple[str, float, float | None]]:
     """Each term's name, amount and share of the total. With a negative term there are no shares."""
     total = plan.objective if min(plan.costs.values(), default=0) > -1e-9 else None
+    costs = {name: plan.costs[name] for name in _FIRST if name in plan.costs} | dict(plan.costs)
     return [
         (_TERMS.get(name, wording.words(name)), cost, cost / total if total else None)
-        for name, cost in plan.costs.items()
+        for name, cost in costs.items()
+        if name != "surplus" or abs(cost) >= 0.005
     ]
 
 

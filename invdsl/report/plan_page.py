@@ -48,6 +48,8 @@ def plan_page(plan: Plan) -> str:
         short=short.iloc[:_MOST_ROWS].to_dict("records"),
         short_count=len(short),
         terms=terms,
+        shares=any(share is not None for *_, share in terms),
+        readings=plan._problem.readings if plan._problem else (),
         limits=digest.binding_limits(plan, most=8),
         others={
             name: _plain_table(table)
@@ -102,9 +104,10 @@ def _by_supplier(lines: pd.DataFrame, columns: dict[str, np.ndarray]) -> list[di
 
 def _payments(table: pd.DataFrame) -> dict[str, Any]:
     table = table.assign(limit=table.get("available", table["budget"]), when=digest.when(table))
+    due = table if table["limit"].notna().any() else table[table["payments"] != 0]
     return {
         "chart": plan_charts.payments(table),
-        "rows": table.assign(left=table["limit"] - table["payments"]).to_dict("records"),
+        "rows": due.assign(left=due["limit"] - due["payments"]).to_dict("records"),
         "carried": "available" in table,
         "limited": table["limit"].notna().any(),
     }

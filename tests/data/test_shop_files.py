@@ -345,6 +345,7 @@ def test_stores_that_sell_from_one_stock_are_one_warehouse(shop, items, stores, 
     [
         ({"items": "SKU,Vendor,Cost,lead_time_days|tea,A,2,7|jam,B,2,"}, "at once, from B"),
         ({"items": "SKU,Vendor,Cost|tea,Leaf,2|jam,LEAF,2"}, "look alike: 'Leaf', 'LEAF'"),
+        ({"items": "SKU,Cost,On hand|tea,2,"}, "no stock on hand is given"),
         ({"items": ITEMS + "|tea,A,2,4"}, "count once: 3"),
         ({"suppliers": "supplier,Currency|A,EUR"}, "'Currency', which belongs in prices"),
         (
@@ -378,6 +379,11 @@ def test_open_orders_may_name_other_suppliers_and_goods(shop):
     problem = shop(open_orders="Supplier,SKU,Qty,Due|Z,tea,5,2027-01-12|A,bags,9,2027-01-12")
     assert values(problem, "open_quantity") == [0, 5]
     assert problem.skipped[["row", "reason"]].values.tolist() == [[3, "not among the items"]]
+
+
+def test_without_sales_only_they_are_asked_for(shop):
+    with pytest.raises(invdsl.InputError, match=r"^demand: .* or a sales table$"):
+        shop(items="SKU,Cost,Lead time (days)|tea,2,7", sales=None)
 
 
 def test_the_horizon_covers_the_lead_time_and_two_order_cycles(shop):

@@ -8,6 +8,7 @@ from playwright.sync_api import sync_playwright
 from sample_plans import AWKWARD, awkward, relabelled, stored
 
 import invdsl
+from tiny_shop import solve
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
@@ -79,6 +80,33 @@ def test_the_report_leads_with_the_orders_and_has_the_figures(show):
     assert page.evaluate("document.documentElement.scrollWidth") == 680
 
 
+def test_a_shop_sees_what_runs_out_and_each_products_past_and_forecast(show):
+    days = pd.date_range(end="2026-12-28", periods=10, freq="7D")
+    sales = pd.DataFrame({"Date": days, "SKU": "T-1", "Qty": [8, 12] * 5})
+    items = {"SKU": ["T-1"], "Name": "Thé", "Cost": 2, "RRP": 9, "On hand": 4, "Lead days": 7}
+    problem = invdsl.from_frames(
+        {"items": items, "sales": sales},
+        settings={"history": {"method": "flat"}},
+        today="2027-01-04",
+    )
+    page = show(solve(problem))
+    assert "arrives 2027-01-11 (period 2)" in page.inner_text("#orders caption")
+    short = rows(page.locator("#shortfalls"))[1]
+    assert (short[0], short[2:4]) == ("T-1 Thé", ["2027-01-04", "6"])
+    page.click("#shortfalls td")
+    assert (page.input_value("#search"), page.inner_text("#items .tag")) == ("T-1", "runs short")
+
+    forecast, stock = page.locator("#items svg").all()
+    heights = [float(bar.get_attribute("height")) for bar in forecast.locator(".bars rect").all()]
+    assert [8 * height / heights[0] for height in heights] == pytest.approx([8, 12] * 5)
+    band, mean = forecast.locator(".band rect").first, forecast.locator(".line circle").first
+    top, height = (float(band.get_attribute(name)) for name in ("y", "height"))
+    assert top < float(mean.get_attribute("cy")) < top + height
+    assert stock.locator(".line circle").count() == 3  # the lead time and two order cycles
+    assert page.locator("#cost tbody td").first.inner_text() == "purchases"
+    assert "'RRP' as selling_price" in page.text_content("#notes")
+
+
 def test_labels_stay_text_and_the_page_fits_a_phone(show):
     page = show(awkward())
     assert (page.title(), page.locator("img").count()) == ("Replenishment plan", 0)
@@ -105,6 +133,6 @@ def test_a_large_plan_starts_folded_and_every_item_can_be_found(show):
     assert page.locator("#orders tbody tr:visible").count() == 402
     assert "fullest warehouse" in page.text_content("#storage svg")
     page.click("#more")
-    assert page.inner_text("#found") == "Showing 34 of 603."
+    assert page.inner_text("#found") == "Showing 36 of 603."
     page.fill("#search", "s200")
     assert page.locator("#items h3").all_inner_texts() == ["=NA S200, opens with 0"]

@@ -68,7 +68,9 @@ function upright(svg, { labels, series: given, percent, lowest = 0, split = 0, h
     write(svg, percent ? compact(100 * mark) + "%" : compact(mark), left - 6, y(mark) + 4, "end");
   }
   const every = Math.ceil((LETTER * Math.max(...labels.map((label) => label.length)) + 16) / slot);
-  labels.forEach((label, k) => (k - split) % every || write(svg, label, x(k), bottom + 16));
+  labels.forEach((label, k) => {
+    if ((k - split) % every === 0) write(svg, label, Math.min(x(k), WIDTH - (LETTER * label.length) / 2), bottom + 16);
+  });
   if (split) draw(svg, "path", { d: `M${x(split - 0.5)} ${top}V${bottom}`, stroke: "#9aa5ae" });
 
   for (const { kind, values, upper, colour, name } of series) {

@@ -76,7 +76,8 @@ function showItem(item) {
     add(line, "th", name);
     cells.forEach((cell, t) => add(line, tag, cell, lacking(t) ? "alert" : ""));
   };
-  row("Period", periods, undefined, "th");
+  const dated = typeof data.periods[0] === "string";
+  row("Period", periods.map((label, t) => (dated ? `${t + 1}\n${label}` : label)), undefined, "th");
   row("Arrivals", arrivals.map(number));
   if (required.some((units, t) => units !== setAside[t])) row("Required", required.map(number));
   row("Set aside", setAside.map(number), (t) => setAside[t] < required[t]);
@@ -106,7 +107,7 @@ function search() {
   const exact = (item) => folded(item.product) === query;
   if (query) matches = [...matches.filter(exact), ...matches.filter((item) => !exact(item))];
   byId("items").replaceChildren();
-  showMore(4);
+  showMore(matches.length <= 12 ? 12 : 6);
 }
 
 // A click on a product in the first two sections shows it.
