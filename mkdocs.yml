@@ -10,6 +10,8 @@ theme:
 nav:
   - Home: index.md
   - For planners:
+      - Two files to an order: first-order.md
+      - Shop files: shop-files.md
       - From sales to orders: from-sales.md
       - Your data: data.md
       - Commands and plans: plans.md

@@ -76,7 +76,7 @@ def _start(
 ) -> None:
     """Plan what to order, from whom and when, under uncertain demand.
 
-    To try it: invdsl init shop && invdsl solve shop --out plan
+    To try it, run "invdsl init --simple shop", and then "invdsl solve shop".
     """
     # When the command began, on the monotonic clock. Time limits count from here.
     context.obj = context.obj or time.monotonic()

@@ -57,13 +57,17 @@ Method = Annotated[
 Gap = Annotated[
     float | None,
     typer.Option(
-        "--gap", metavar="SHARE", help="Stop when proven this near the optimum (default 0.0001)."
+        "--gap",
+        metavar="SHARE",
+        help="Stop when proven this near the optimum (0.0001; shop: 0.001).",
     ),
 ]
 TimeLimit = Annotated[
     float | None,
     typer.Option(
-        "--time-limit", metavar="SECONDS", help="Keep the best plan at this time (default 300)."
+        "--time-limit",
+        metavar="SECONDS",
+        help="Keep the best plan at this time (300; shop: 60).",
     ),
 ]
 Threads = Annotated[

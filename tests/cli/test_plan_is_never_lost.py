@@ -9,6 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from typer.testing import CliRunner
@@ -144,6 +145,28 @@ def test_a_disk_that_is_full_already_is_refused_before_solving(monkeypatch, solv
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=1000, free=0))
     assert "only 0 bytes are free" in run(code=2).stderr
     assert not solves
+
+
+def test_a_folder_that_cannot_be_written_is_tried_once_before_solving(monkeypatch, solves):
+    refusal = mock.Mock(side_effect=PermissionError(errno.EACCES, "Access is denied"))
+    monkeypatch.setattr(os, "mkdir", refusal)
+    assert "cannot write to plan: Access is denied" in run(code=2).stderr
+    assert (refusal.call_count, solves) == (1, [])
+
+
+@pytest.mark.parametrize("command", ["export shop model.lp", "export shop model.mps"])
+def test_an_export_to_a_full_disk_is_an_error_and_keeps_the_old_file(monkeypatch, command):
+    (file := Path(command.split()[-1])).write_text("earlier")
+    monkeypatch.setattr(os, "fsync", mock.Mock(side_effect=OSError(errno.ENOSPC, "Disk full")))
+    result = CliRunner().invoke(app, command, catch_exceptions=False)
+    assert (result.exit_code, "Disk full" in result.stderr) == (2, True)
+    assert (file.read_text(), len(list(Path().iterdir()))) == ("earlier", 3)
+
+
+def test_a_console_that_cannot_show_a_label_does_not_cost_the_plan():
+    result = CliRunner(charset="ascii").invoke(app, "solve shop", catch_exceptions=False)
+    assert (result.exit_code, r"Caf\xe9 & Co" in result.stdout) == (0, True)
+    assert "Café & Co" in set(invdsl.read_plan("plan").orders["supplier"])
 
 
 def test_a_fault_in_the_report_costs_only_the_report(monkeypatch):

@@ -3,10 +3,15 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+import invdsl
+from invdsl.cli import app
 from invdsl.data import limits
+from invdsl.data.presets import PRESETS
 from invdsl.data.schema import TABLES
 from invdsl.data.settings import Settings, section_keys
+from invdsl.data.synonyms import ranks, word_of
 from invdsl.data.template import markdown
 from invdsl.examples import BIKE_SHOP
 from invdsl.io import limits as file_limits
@@ -18,8 +23,12 @@ def page(name):
     return (DOCS / name).read_text(encoding="utf-8")
 
 
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
 def code(name, language):
-    return "".join(re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL))
+    return "".join(blocks(name, language))
 
 
 @pytest.mark.parametrize("table", TABLES.values(), ids=TABLES)
@@ -51,3 +60,45 @@ def test_the_example_of_own_distributions_works():
 
 def test_the_walk_shows_the_shipped_config():
     assert code("from-sales.md", "toml") in (BIKE_SHOP / "invdsl.toml").read_text()
+
+
+def test_two_files_give_the_purchase_order_that_the_page_shows(tmp_path, monkeypatch):
+    items, sales, order = blocks("first-order.md", "csv")
+    monkeypatch.chdir(tmp_path)
+    Path("shop").mkdir()
+    Path("shop/items.csv").write_text(items)
+    Path("shop/sales.csv").write_text(sales)
+    result = CliRunner().invoke(app, code("first-order.md", "sh").removeprefix("invdsl "))
+    assert result.exit_code == 0, result.output
+    assert set(code("first-order.md", "text").splitlines()) <= set(result.stderr.splitlines())
+    (sent,) = Path("plan/purchase_orders").iterdir()
+    assert (sent.name, sent.read_text("utf-8-sig")) == ("Leaf-Bean_Main.csv", order)
+
+
+def test_the_page_on_shop_files_has_the_presets():
+    rows = re.findall(r"^\| `(\w+)\.(\w+)` \| `(.+)` \| `(.+)` \|$", page("shop-files.md"), re.M)
+    assert len(rows) == sum(map(len, PRESETS["shop"].values()))
+    for section, key, *shown in rows:
+        for preset, text in zip(("paper", "shop"), shown, strict=True):
+            settings = Settings().updated({"model": {"preset": preset}})
+            assert getattr(getattr(settings, section), key) == tomllib.loads(f"a = {text}")["a"]
+
+
+def test_the_synonyms_on_that_page_are_read():
+    rows = re.findall(r"^\| `(\w+)` \| ([A-Z].*) \|$", page("shop-files.md"), re.M)
+    pairs = [(column, header) for column, headers in rows for header in headers.split(", ")]
+    assert len(pairs) > 40
+    assert [pair for pair in pairs if word_of(pair[1]) not in ranks("", pair[0])] == []
+
+
+def test_the_items_sheet_on_that_page(tmp_path):
+    (tmp_path / "items.csv").write_text(code("shop-files.md", "csv"))
+    (tmp_path / "demand.csv").write_text("product,period,mean\ntea,3,1\n")
+    horizon = '[horizon]\nperiod = "week"\n'
+    (tmp_path / "invdsl.toml").write_text(horizon + code("shop-files.md", "toml"))
+    tea = invdsl.read(tmp_path).data.sel(product="tea", supplier="Leaf").squeeze()
+    assert [tea[name].item() for name in ("initial_stock", "tier_from", "tier_cost")] == [
+        30,
+        100,
+        2.1,
+    ]
