@@ -138,6 +138,7 @@ def _drive(reading: Reading, search: Search, rounds: int | None, model: Search) 
     try:
         wait_while(lambda: not job.compiling.is_set())
         if job.compiling.is_set() and search.values is None:
+            search.begin("compiling")
             with reserve.beside(model, reserve.first_plan) as dismissed:
                 wait_while(lambda: search.values is None)
                 dismissed.set()

@@ -102,6 +102,11 @@ class Planning:
                 "A bound above the plan's cost was discarded: check the data's scale."
             )
             search.bound = plain_bound(search.flows)
+        if search.stalled and not search.closed:
+            self.session.notes.append(
+                "The search ended when it had stopped improving. Give a time limit of your own "
+                "to let it go on."
+            )
         plan = replace(
             self.blank,
             status="optimal" if search.closed else "feasible",

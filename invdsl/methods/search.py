@@ -24,6 +24,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _log = logging.getLogger("invdsl.solve")
+_PROGRESS = 0.05  # the share of the gap that has to close for a search not to count as stalled
 
 
 class Progress(NamedTuple):
@@ -60,6 +61,7 @@ class Session(Monitor):
     phase: str = "build"
     since: float = field(default_factory=time.monotonic)
     planned: threading.Event = field(default_factory=threading.Event)  # there is a plan to lose
+    patience: float = math.inf  # seconds without progress, after which a search with a plan ends
 
     @property
     def left(self) -> float:
@@ -139,6 +141,8 @@ class Search(Monitor):
         self.row_prices: np.ndarray | None = None
         self._lock = threading.Lock()
         self._logged = -math.inf
+        self._began = self._gained = time.monotonic()
+        self._gap = math.inf  # at the last gain that counted as progress
 
     @property
     def closed(self) -> bool:
@@ -150,7 +154,14 @@ class Search(Monitor):
 
     @property
     def done(self) -> bool:
-        return self.closed or self.session.over
+        return self.closed or self.session.over or self.stalled
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the gap has stood still for the patience, and for half of the search."""
+        waited = time.monotonic() - self._gained
+        patience = max(self.session.patience, self._gained - self._began)
+        return math.isfinite(self._gap) and waited > patience
 
     def begin(self, phase: str) -> None:
         if not self.quiet:
@@ -202,7 +213,7 @@ class Search(Monitor):
             self._show()
 
     def should_stop(self) -> bool:
-        return self.closed or self.session.should_stop()
+        return self.closed or self.stalled or self.session.should_stop()
 
     def finish(
         self, program: Program | None = None, start: np.ndarray | None = None, **changes: Any
@@ -245,6 +256,8 @@ class Search(Monitor):
         """Tell the caller and the log. INFO gets each phase, and a line a second within one."""
         if self.quiet:
             return
+        if (left := self.objective - self.bound) < (1 - _PROGRESS) * self._gap:
+            self._gap, self._gained = left, time.monotonic()
         objective = None if self.values is None else self.objective
         bound = min(self.bound, self.objective) if math.isfinite(self.bound) else None
         gap = None if objective is None or bound is None else relative_gap(objective, bound)

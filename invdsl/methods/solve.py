@@ -15,6 +15,7 @@ import pandas as pd
 
 import invdsl_backends
 from invdsl.data.orders import read_orders
+from invdsl.data.presets import PRESETS
 from invdsl.data.problem import Problem
 from invdsl.data.settings import Settings
 from invdsl.io.errors import InputError
@@ -28,6 +29,7 @@ from invdsl_backends import Backend, BackendError, Options
 from invdsl_backends.runner import Runner
 
 Start: TypeAlias = Plan | pd.DataFrame | str | Path | None
+_PATIENCE = 5.0  # seconds, for a search under the shop preset's own gap and time limit
 
 
 def solve(
@@ -93,6 +95,10 @@ def solve(
     with Runner() as runner:
         deadline = began + asked.time_limit - spent
         session = Session(backend, runner, options, deadline, progress, since=began)
+        if {"gap": asked.gap, "time_limit": asked.time_limit} == PRESETS[chosen.model.preset][
+            "solver"
+        ]:
+            session.patience = _PATIENCE
         with _catching_interrupt(session.interrupt):
             try:
                 plan = Planning(model, session, orders).plan(asked.method, best_effort)

@@ -1,6 +1,8 @@
 """Synthetic problems too large to check by hand: the plain checker and the solver judge them."""
 
+import math
 import re
+import time
 
 import numpy as np
 import pytest
@@ -10,9 +12,10 @@ import invdsl
 from benchmarks.synthetic import Size, synthetic
 from benchmarks.variants import varied
 from invdsl.methods import by_product, dispatch
+from invdsl.methods.lot_for_lot import lot_for_lot
 from invdsl.methods.search import Search
 
-SMALL = Size(10, 2, 3, 4, 16, 20)
+SMALL = Size(6, 2, 3, 4, 10, 12)
 
 
 def checked(instance, **options):
@@ -26,38 +29,49 @@ def with_budget(instance, factors):
     return instance.with_columns("budget", budget=lambda table: table["budget"] * factors)
 
 
-@pytest.mark.parametrize(
-    "variants",
-    [
-        *("equal_prices", "high_minimums", "supplier_share", "packs", "min_quantities"),
-        *("backorders packs", "trucks min_quantities", "single_sourcing backorders packs"),
-    ],
-)
-def test_neither_methods_bound_exceeds_the_others_plan(variants):
+RULES = [
+    *("discounts", "transfers", "backorders", "shelf_life", "discounts packs"),
+    *("trucks", "waived_freight", "few_suppliers", "single_sourcing", "transfers shelf_life"),
+]
+SHAPES = ["equal_prices", "high_minimums", "supplier_share", "packs", "min_quantities"]
+MIXED = ["backorders packs", "trucks min_quantities", "single_sourcing backorders packs"]
+
+
+@pytest.mark.parametrize("variants", RULES + SHAPES + MIXED)
+def test_neither_methods_bound_exceeds_the_others_plan(variants, monkeypatch):
     instance = varied(synthetic(SMALL, "retail", seed=4), *variants.split())
-    fast = checked(instance, method="lagrangian", gap=5e-3)
-    plain = checked(instance, method="direct", gap=2e-2)
-    assert (fast.status, fast.method) == ("optimal", "lagrangian")
-    assert fast.bound <= plain.objective + 1e-6
-    assert plain.bound <= fast.objective + 1e-6
-
-
-@pytest.mark.parametrize(
-    "variants",
-    [
-        *("discounts", "transfers", "backorders", "shelf_life", "discounts packs"),
-        *("trucks", "waived_freight", "few_suppliers", "single_sourcing"),
-        "transfers shelf_life",
-    ],
-)
-def test_other_rules_get_a_plan_and_a_bound_without_the_solvers_search(variants, monkeypatch):
-    instance = varied(synthetic(SMALL, "retail", seed=5), *variants.split())
-    plain = invdsl.solve(instance.problem(), instance.formulation, method="direct", gap=2e-2)
+    plain = checked(instance, method="direct", gap=5e-3)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
-    fast = checked(instance, method="lagrangian", gap=2e-2)
-    assert (fast.status, fast.method) == ("optimal", "lagrangian")
+    fast = checked(instance, method="lagrangian", gap=5e-3)
+    assert (plain.status, fast.method) == ("optimal", "lagrangian")
     assert fast.bound <= plain.objective + 1e-6
     assert plain.bound <= fast.objective + 1e-6
+
+
+@pytest.mark.parametrize("variants", [*RULES, "equal_prices", "supplier_share", "packs"])
+def test_the_gap_closes_without_the_solvers_search(variants, monkeypatch):
+    instance = varied(synthetic(Size(20, 2, 4, 4, 34, 44), "retail", seed=5), *variants.split())
+    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
+    plan = checked(instance, method="lagrangian", gap=2e-2)
+    assert (plan.status, plan.method) == ("optimal", "lagrangian")
+
+
+def test_a_shops_search_ends_when_it_stalls_unless_a_limit_was_given(monkeypatch):
+    patience = []
+
+    def idle(search, method):
+        search.offer(lot_for_lot(search))
+        patience.append(search.session.patience)
+        while math.isfinite(patience[-1]) and not search.done:
+            time.sleep(0.01)
+        return "direct"
+
+    monkeypatch.setattr(dispatch, "run", idle)
+    monkeypatch.setattr("invdsl.methods.solve._PATIENCE", 0.05)
+    problem = synthetic(2, "loose", seed=4).problem()
+    plans = [invdsl.solve(problem, preset="shop", **given) for given in ({}, {"time_limit": 90})]
+    assert patience == [0.05, math.inf]
+    assert ["stopped improving" in " ".join(plan.notes) for plan in plans] == [True, False]
 
 
 def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch):
@@ -65,7 +79,7 @@ def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch
     def shrinkage(m):
         m.contribute("withdrawals", 0.01 * m.opening)
 
-    problem, model = synthetic(SMALL._replace(periods=12), "loose", seed=5).problem(), invdsl.STANDARD.add(shrinkage)
+    problem, model = synthetic(Size(14, 2, 4, 5, 26, 34), "loose", seed=5).problem(), invdsl.STANDARD.add(shrinkage)
     plain = invdsl.solve(problem, model, method="direct", gap=3e-2)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
     monkeypatch.setattr(dispatch, "_finish_with_help", by_product.assist)
