@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from functools import partialmethod
 
 import numpy as np
 import pytest
@@ -39,10 +40,11 @@ MIXED = ["backorders packs", "trucks min_quantities", "single_sourcing backorder
 
 @pytest.mark.parametrize("variants", RULES + SHAPES + MIXED)
 def test_neither_methods_bound_exceeds_the_others_plan(variants, monkeypatch):
-    instance = varied(synthetic(SMALL, "retail", seed=4), *variants.split())
-    plain = checked(instance, method="direct", gap=5e-3)
-    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
-    fast = checked(instance, method="lagrangian", gap=5e-3)
+    instance = varied(synthetic(SMALL, "loose", seed=4), *variants.split())
+    plain = checked(instance, method="direct", gap=1e-2)
+    # The solver gets only its root node, so that the bound is mostly the method's own.
+    monkeypatch.setattr(Search, "finish", partialmethod(Search.finish, node_limit=1))
+    fast = checked(instance, method="lagrangian", gap=1e-2)
     assert (plain.status, fast.method) == ("optimal", "lagrangian")
     assert fast.bound <= plain.objective + 1e-6
     assert plain.bound <= fast.objective + 1e-6

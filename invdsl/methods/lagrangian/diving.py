@@ -96,7 +96,7 @@ def _between(
     root: Dual, lower: np.ndarray, upper: np.ndarray, stop: Stop, rng: np.random.Generator
 ) -> np.ndarray:
     node = root.copy()
-    node.lower, node.upper, node.arcs = lower * 1.0, upper * 1.0, None
+    node.lower, node.upper, node.working = lower * 1.0, upper * 1.0, None
     node.opened = node.opened.clip(node.lower, node.upper)
     if (lower == upper).all() or not node.servable():
         return upper

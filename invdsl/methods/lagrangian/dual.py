@@ -17,10 +17,9 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from invdsl.methods.lagrangian import ascent
-from invdsl.methods.lagrangian.network import BANNED, Network, Part
+from invdsl.methods.lagrangian import ascent, working_set
+from invdsl.methods.lagrangian.network import BANNED, Network, Part, price_caps
 from invdsl.methods.lagrangian.tuning import TUNING
 
 
@@ -41,7 +40,7 @@ class Dual:
         self.extra_lower, self.extra = np.zeros((2, network.extras))
         self.extra_upper = network.extra_upper.copy()
         self.keys, self.shares = np.zeros(0, np.int64), np.zeros(0)
-        self.arcs: ascent.Arcs | None = None
+        self.working: working_set.WorkingSet | None = None
 
         # Money scales: what an order costs, and its share for each demand that it might serve.
         fixed = np.maximum(network.cost[network.order_columns], 0)
@@ -58,7 +57,7 @@ class Dual:
         self.worth = np.where(served, best + self.arc_scale / np.maximum(demand, 1e-9), 0)
         # No unit is worth this much. Holding prices below it keeps the sums accurate.
         self.fine = 1e3 * (abs(network.cost[: network.lines]).max(initial=0) + self.order_scale)
-        self.ceiling = np.minimum(_price_caps(network), self.fine / network.units)
+        self.ceiling = np.minimum(price_caps(network), self.fine / network.units)
         if unpriced is not None:
             self.ceiling[unpriced] = 0
         self.watched = self.pressed = (np.diff(network.extra_side.indptr) > 0) & (self.ceiling > 0)
@@ -121,92 +120,11 @@ class Dual:
 
     def refresh(self, margin: float) -> None:
         """Choose the arcs within `margin` arc scales of paying, and the rows that may bind."""
-        net, usable = self.network, self.upper > 0
-        periods, wanted = net.demand.shape[1], np.flatnonzero(net.demand)
-        anchor, best = self.cheapest(usable)
-        likely, cost = self.cheapest(usable & (self.opened > 0.3))
-        # A demand that has outgrown its arcs gets room in proportion to how far it has come.
-        step = margin * self.arc_scale / np.maximum(net.demand, 1e-9)
-        best = np.where(net.demand > 0, best, 0)
-        reach = (
-            np.maximum(self.worth, best) + step + self.outgrown * np.maximum(self.worth - best, 0)
-        )
-        self.outgrown = np.zeros(net.demand.shape, bool)
-        anchor = np.where(cost <= reach, likely, anchor)
-        keys = self.near(reach, usable)
-        if (certain := net.lower > 0).any():
-            # Going without is such an order. Prices swing between it and buying unless both show.
-            buying = self.cheapest(usable & ~certain)[1]
-            lines = np.flatnonzero(certain[net.order])
-            lines = lines[net.demand[net.item[lines], net.period[lines]] > 0]
-            nearest = self.near(np.nan_to_num(buying, posinf=0) + step, usable & ~certain)
-            keys = _union(keys, nearest, self.key(lines, net.period[lines]))
-        if self.missed > TUNING.missed * self.arc_scale:
-            # Dropping arcs that are in use could now go round in circles.
-            keys = _union(keys, self.keys[self.shares > 0])
-        shares = np.zeros(len(keys))
-        if len(self.keys) and len(keys):
-            at = np.searchsorted(keys, self.keys).clip(max=len(keys) - 1)
-            still = keys[at] == self.keys
-            shares[at[still]] = self.shares[still]
-        line, period = np.divmod(keys, periods + 1)
-        fresh = np.diff(line, prepend=-1) > 0
-        lines, local = line[fresh], (fresh.cumsum() - 1).astype(np.uint32)
-        number = np.full(net.demand.size, len(wanted), np.uint32)
-        number[wanted] = np.arange(len(wanted))
-        extra, cell = period == periods, net.item[line] * periods + np.minimum(period, periods - 1)
-        size = np.where(extra, net.surplus[line].clip(max=1e9), net.demand.ravel()[cell])
-
-        self.columns = np.concatenate([lines, net.lines + np.arange(net.orders + net.extras)])
+        keys, anchor, reach = working_set.choose(self, margin)
+        self.keys, self.shares = keys, working_set.carried(self, keys)
+        self.outgrown = np.zeros(self.network.demand.shape, bool)
         self.watched = self.watched | self.pressed | (self.prices > 0)
-        self.rows = np.flatnonzero(self.watched)
-        side = net.side[self.rows][:, self.columns]
-        weight = np.bincount(local[~extra], size[~extra] ** 2, len(lines))
-        self.norms, width = self._scales(side, weight)
-        self.keys, self.shares, self.wanted = keys, shares, wanted
-        ceiling = self.ceiling
-        if self.boxed:
-            ceiling = np.minimum(ceiling, 2 * self.prices + TUNING.box * self.fine / net.units)
-        self.arcs = ascent.Arcs(
-            first=np.pad(np.searchsorted(line, net.first), (0, net.extras), "edge").astype(
-                np.uint32
-            ),
-            line=local,
-            demand=np.where(extra, np.uint32(len(wanted)), number[cell]),
-            size=size,
-            anchor=np.searchsorted(lines, anchor.ravel()[wanted]).astype(np.uint32),
-            need=net.demand.ravel()[wanted],
-            roof=(net.demand * (reach - self.priced[anchor])).ravel()[wanted],
-            cost=net.cost[self.columns],
-            width=width,
-            starts=side.indptr.astype(np.uint32),
-            columns=side.indices.astype(np.uint32),
-            factors=side.data / np.repeat(self.norms, np.diff(side.indptr)),
-            limit=net.limit[self.rows] / self.norms,
-            ceiling=ceiling[self.rows] * self.norms,
-        )
-
-    def _scales(self, side: csr_array, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's norm, and the width of each order's and extra's smoothing, in an arc's.
-
-        They give all multipliers about the same curvature, whatever unit an extra is counted in.
-        """
-        net, squares = self.network, side.power(2)
-        wide = self.order_scale / (TUNING.arc_width * self.arc_scale)
-        none = np.zeros(net.orders + net.extras)
-        norms = squares @ np.concatenate([weight, np.ones(net.orders), np.zeros(net.extras)])
-        norms *= TUNING.row_norm**2
-        width = np.full(len(none), wide)
-        if net.extras:
-            on_extras = squares[:, len(weight) + net.orders :]
-            lineless = (squares @ np.append(weight, none) == 0) & (np.diff(on_extras.indptr) > 0)
-            norms[lineless] /= wide * TUNING.row_norm**2
-            needed = np.divide(1, norms, np.zeros(len(norms)), where=norms > 0) @ on_extras
-            width[net.orders :] = np.where(
-                needed > 0, needed, wide / net.extra_upper.clip(1, 1e3) ** 2
-            )
-            norms += on_extras @ (1 / width[net.orders :])
-        return np.sqrt(np.where(norms > 0, norms, 1)), width
+        self.working = working_set.WorkingSet.of(self, anchor, reach)
 
     def climb(self, rounds: int, steps: int) -> None:
         """Improve the multipliers on the chosen arcs and rows.
@@ -225,13 +143,13 @@ class Dual:
     def _adopt(self, other: Dual) -> None:
         """Take over its multipliers, for which arcs have yet to be chosen."""
         self.prices, self.priced, self.worth = other.prices, other.priced, other.worth
-        self.gains, self.arcs = other.gains, None
+        self.gains, self.working = other.gains, None
 
     def _climb(self, rounds: int, steps: int) -> None:
-        net, arcs = self.network, self.arcs
-        assert arcs is not None
-        margin = self.worth.ravel()[self.wanted] - self.priced[self.columns[arcs.anchor]]
-        at = np.concatenate([arcs.need * margin, self.prices[self.rows] * self.norms, [0.0]])
+        assert self.working is not None
+        net, (arcs, columns, wanted, rows, norms) = self.network, self.working
+        margin = self.worth.ravel()[wanted] - self.priced[columns[arcs.anchor]]
+        at = np.concatenate([arcs.need * margin, self.prices[rows] * norms, [0.0]])
         estimate = np.append(self.opened, self.extra)
         lower, upper = (
             np.append(self.lower, self.extra_lower),
@@ -243,16 +161,14 @@ class Dual:
         )
         self.opened, self.extra = estimate[: net.orders], estimate[net.orders :]
         self.prices, self.worth = np.zeros(len(net.limit)), np.zeros(net.demand.shape)
-        self.prices[self.rows] = np.minimum(
-            at[len(self.wanted) : -1] / self.norms, net.penalty[self.rows]
-        )
-        self.at_box = self.boxed and bool((at[len(self.wanted) : -1] >= arcs.ceiling).any())
-        self.worth.ravel()[self.wanted] = worth[:-1] / arcs.need
+        self.prices[rows] = np.minimum(at[len(wanted) : -1] / norms, net.penalty[rows])
+        self.at_box = self.boxed and bool((at[len(wanted) : -1] >= arcs.ceiling).any())
+        self.worth.ravel()[wanted] = worth[:-1] / arcs.need
         self.outgrown = np.zeros(net.demand.shape, bool)
-        self.outgrown.ravel()[self.wanted] = at[: len(self.wanted)] > arcs.roof
+        self.outgrown.ravel()[wanted] = at[: len(wanted)] > arcs.roof
         self._reprice()
         point = np.zeros(len(net.cost))
-        point[self.columns] = units
+        point[columns] = units
         self.pressed = (net.side @ point > net.limit + 1e-9) & (self.ceiling > 0)
         self._measure()
         both = np.array([seen[: net.orders], self.gains])[:, self.upper > 0]
@@ -309,7 +225,7 @@ class Dual:
     def stale(self) -> bool:
         """Whether the multipliers have outgrown the arcs and rows that were chosen for them."""
         return (
-            self.arcs is None
+            self.working is None
             or self.at_box
             or self.missed > TUNING.missed * self.arc_scale
             or bool(self.outgrown.any() or (self.pressed & ~self.watched).any())
@@ -331,14 +247,14 @@ class Dual:
         self.network = net = self.network.without(lines)
         left = np.bincount(net.order, net.cost[: net.lines] < BANNED, net.orders)
         self.fix((left == 0) & (self.lower == 0), 0)
-        self.priced, self.arcs = net.priced(self.prices), None
+        self.priced, self.working = net.priced(self.prices), None
         self._measure()
 
     def moved(self, network: Network, keys: np.ndarray, shares: np.ndarray) -> Dual:
         """These multipliers on a network with other lines, with the shares of these arcs."""
         twin, ranked = self.copy(), np.argsort(keys)
         twin.network, twin.keys, twin.shares = network, keys[ranked], shares[ranked]
-        twin.priced, twin.arcs = network.priced(self.prices), None
+        twin.priced, twin.working = network.priced(self.prices), None
         twin._measure()
         return twin
 
@@ -370,7 +286,7 @@ class Dual:
         if not twin.servable():
             return np.inf, twin
         twin.worth = np.where(self.network.demand > 0, twin.cheapest(is_open)[1], 0)
-        twin.arcs, best = None, -np.inf
+        twin.working, best = None, -np.inf
         for done in range(4 * rounds):
             twin.advance(2, 10, 0.5)
             last, best = best, max(best, twin.bound())
@@ -396,9 +312,8 @@ class Dual:
     def slim(self) -> Dual:
         """These multipliers without the chosen arcs, which take most of the memory."""
         twin, used = copy.copy(self), self.shares > 0
-        twin.keys, twin.shares, twin.arcs = self.keys[used], self.shares[used], None
+        twin.keys, twin.shares, twin.working = self.keys[used], self.shares[used], None
         twin.priced = np.zeros(0)
-        del twin.columns, twin.wanted
         return twin
 
     def revive(self) -> None:
@@ -412,7 +327,7 @@ class Dual:
         arcs = slice(
             *np.searchsorted(self.keys, [part.lines.start * stride, part.lines.stop * stride])
         )
-        twin.network, twin.arcs = network, None
+        twin.network, twin.working = network, None
         twin.lower, twin.upper = self.lower[part.orders].copy(), self.upper[part.orders].copy()
         twin.extra_lower, twin.extra_upper, twin.extra = (
             values[part.extras] for values in (self.extra_lower, self.extra_upper, self.extra)
@@ -427,19 +342,3 @@ class Dual:
         twin.gains, twin.turnover = self.gains[part.orders], 0.0
         twin.watched, twin.pressed = self.watched[part.rows], self.pressed[part.rows]
         return twin
-
-
-def _price_caps(net: Network) -> np.ndarray:
-    """No row is worth more than its penalty, or than an unbounded extra that eases it alone."""
-    caps, entries = net.penalty.copy(), net.extra_side.tocoo()
-    alone = (np.bincount(entries.col, minlength=net.extras) == 1) & np.isinf(net.extra_upper)
-    eases = alone[entries.col] & (entries.data < 0)
-    cost = net.cost[net.extra_columns][entries.col[eases]].clip(0)
-    np.minimum.at(caps, entries.row[eases], (1 - 1e-12) * cost / -entries.data[eases])
-    return caps
-
-
-def _union(*runs: np.ndarray) -> np.ndarray:
-    """Merge sorted keys, which is many times quicker than np.unique."""
-    keys = np.sort(np.concatenate(runs), kind="stable")
-    return keys[np.diff(keys, prepend=-1) > 0]

@@ -141,7 +141,7 @@ class GateDriver(Driver):
             for child in self.session.map(lambda side: self._child(*side), sides):
                 if child is not None and not child.refutes():
                     found = max(bound, child.bound())
-                    child.arcs = None
+                    child.working = None
                     heapq.heappush(self._open, (found, next(self._count), child))
             least = min(self._closed, self._open[0][0] if self._open else math.inf)
             log.debug("%d nodes open on the gates: %.2f", len(self._open), least)

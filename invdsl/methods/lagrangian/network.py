@@ -155,6 +155,16 @@ def surplus_caps(network: Network) -> np.ndarray:
     return surplus + np.where(in_lots, network.pack + network.least, 0)
 
 
+def price_caps(net: Network) -> np.ndarray:
+    """No row is worth more than its penalty, or than an unbounded extra that eases it alone."""
+    caps, entries = net.penalty.copy(), net.extra_side.tocoo()
+    alone = (np.bincount(entries.col, minlength=net.extras) == 1) & np.isinf(net.extra_upper)
+    eases = alone[entries.col] & (entries.data < 0)
+    cost = net.cost[net.extra_columns][entries.col[eases]].clip(0)
+    np.minimum.at(caps, entries.row[eases], (1 - 1e-12) * cost / -entries.data[eases])
+    return caps
+
+
 @dataclass(frozen=True)
 class Part:
     """Where one warehouse lies in a network, and the side rows that concern it alone."""

@@ -79,7 +79,10 @@ class Tree:
                     children += self._branch(*self._pop())
             each = session.map if session and threads > 1 else map
             results = each(
-                lambda child: self._climb(child.node, child.bound, TUNING.node_rounds), children
+                lambda child: self._climb(
+                    child.node, child.bound, TUNING.node_rounds, TUNING.node_steps
+                ),
+                children,
             )
             for child, (found, closed) in zip(children, list(results), strict=True):
                 self._record(child, found, closed)
@@ -89,7 +92,7 @@ class Tree:
         if node is self.root:
             node = node.copy()
             node.lower, node.upper = lower.astype(float), upper.astype(float)
-            bound = self._solve(node, bound, 8)
+            bound = self._solve(node, bound, 8, TUNING.node_steps)
         elif not len(node.priced):
             node.revive()
         return bound, node
@@ -147,16 +150,12 @@ class Tree:
         else:
             self._push(found, child.node)
 
-    def _solve(
-        self, node: Dual, bound: float, rounds: int, steps: int = TUNING.node_steps
-    ) -> float:
+    def _solve(self, node: Dual, bound: float, rounds: int, steps: int) -> float:
         bound, closed = self._climb(node, bound, rounds, steps)
         self.nodes, self._closed = self.nodes + 1, min(self._closed, closed)
         return bound
 
-    def _climb(
-        self, node: Dual, bound: float, rounds: int, steps: int = TUNING.node_steps
-    ) -> tuple[float, float]:
+    def _climb(self, node: Dual, bound: float, rounds: int, steps: int) -> tuple[float, float]:
         """The node's bound, and the least bound of what was cut off it. The tree is not changed.
 
         Orders that would lift the bound past the cutoff are fixed the other way.
