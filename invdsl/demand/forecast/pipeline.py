@@ -40,20 +40,28 @@ def forecast(series: Series, ahead: int, product: np.ndarray) -> Forecast:
     pattern = pattern_of(units, max(ahead, bands[-1]), tuning)
     exposure = pattern.exposure
 
-    item, origin = _cases(units, tuning)
+    item, origin = _cases(~np.isnan(units) | series.hindsight, tuning)
     past, now = slice(len(item)), slice(len(item), None)
     item, origin = np.r_[item, np.arange(items)], np.r_[origin, np.full(items, steps - 1)]
     states = states_at(units, exposure, item, origin, tuning)
     sold, exposed, foreseen = _outcomes(series.outcomes, pattern, item[past], origin[past], bands)
+    # A forecast from within a run of zeros could not know that sales would follow.
+    if len(blind := np.flatnonzero(series.hindsight[item[past], origin[past]])):
+        rows, at = np.unique(item[blind], return_inverse=True)
+        seen, came = (np.where(series.hindsight, 0, each) for each in (units, series.outcomes))
+        states.put(blind, states_at(seen[rows], exposure[rows], at, origin[blind], tuning))
+        found = _outcomes(came, pattern, item[blind], origin[blind], bands)
+        sold[blind], exposed[blind], foreseen[blind] = found
     few = np.arange(0, len(sold), len(sold) // MOST_FITTED + 1)
     blend = Blend.fitted(tuning, states[few], centres, sold[few], exposed[few])
 
     level = np.stack([blend.level(states, centre) for centre in centres], axis=1)
     path = np.stack([blend.level(states[now], h) for h in range(1, ahead + 1)], axis=1)
     # An item that has not sold for long may yet sell, and a factor cannot raise a level of 0.
-    floor = (0.05 * states.levels[:, 0] + np.where(whole[item], 0.2, 0) / (states.seen + 1))[
-        :, None
-    ]
+    cold = states.age == 0
+    first_sales = sold[cold[past]].sum() / (exposed[cold[past]].sum() + 100)
+    floor = 0.05 * states.levels[:, 0] + whole[item] * 0.2 / (states.seen + 1) + cold * first_sales
+    floor = floor[:, None]
     features = _features(units, exposure, states, level + floor, item, origin, product, tuning)
     expected = (level + floor)[past] * exposed
     factors = boosting.corrections(
@@ -79,10 +87,10 @@ def forecast(series: Series, ahead: int, product: np.ndarray) -> Forecast:
     return Forecast(mean * (states.seen[now, None] > 0), dispersion, level_error, bool(factors))
 
 
-def _cases(units: np.ndarray, tuning: Tuning) -> tuple[np.ndarray, np.ndarray]:
+def _cases(known: np.ndarray, tuning: Tuning) -> tuple[np.ndarray, np.ndarray]:
     """Items and origins of past forecasts, by origin. If many, a sample that favours the recent."""
-    steps = units.shape[1]
-    origin, item = np.nonzero((~np.isnan(units[:, :-1])).cumsum(axis=1, dtype=np.int32).T >= 3)
+    steps = known.shape[1]
+    origin, item = np.nonzero(known[:, :-1].cumsum(axis=1, dtype=np.int32).T >= 3)
     if len(item) > MOST_CASES:
         age = (steps - origin) / (1.5 * tuning.cycle)
         turn = np.log(np.random.default_rng(0).exponential(size=len(item))) + age

@@ -26,6 +26,7 @@ class Series:
 
     units: np.ndarray
     outcomes: np.ndarray  # what past forecasts are scored against
+    hindsight: np.ndarray  # zeros that only later sales showed to be no lack of demand
     gone: np.ndarray  # the items that have stopped selling, in a shop where that is for good
     tuning: Tuning
     end: np.datetime64  # the first day after the history
@@ -62,6 +63,7 @@ def series_of(history: History, settings: HistorySettings, sold_out: np.ndarray)
     units, closed = np.maximum(units, 0), closed_steps(units)
     launched = np.logical_or.accumulate(~np.isnan(units), axis=1)
     corrected["blank"] = (launched & np.isnan(units)).sum(axis=1)
+    later = np.zeros(units.shape, bool)
     revived, size = 0, max(1, CELLS_AT_ONCE // units.shape[1])
     for rows in (slice(first, first + size) for first in range(0, len(units), size)):
         found = silences(units[rows], sold_out[rows], closed, days)
@@ -69,13 +71,19 @@ def series_of(history: History, settings: HistorySettings, sold_out: np.ndarray)
         corrected["dead"][rows] = found.dead.sum(axis=1)
         corrected["new"][rows] = found.before_launch.sum(axis=1)
         units[rows][found.before_launch] = np.nan
+        later[rows] = found.before_launch
         if settings.stock_outs:
+            later[rows] |= found.stock_out
             corrected["stock_out"][rows] = found.stock_out.sum(axis=1)
             units[rows][found.stock_out] = np.nan
 
+    later &= np.logical_or.accumulate(units[:, ::-1] > 0, axis=1)[:, ::-1]
+    later &= later.any(axis=1).sum() >= COMMON
     weekdays = np.full(7, 1 / 7)
     if history.step == "day":
         units, weekdays = _weeks(units)
+        later = np.pad(later, ((0, 0), (-later.shape[1] % 7, 0))).reshape(*units.shape, 7)
+        later = later.any(axis=2) & np.isnan(units)
     units[:, closed_steps(units)] = np.nan
     outcomes = units
     if settings.outliers:
@@ -85,7 +93,9 @@ def series_of(history: History, settings: HistorySettings, sold_out: np.ndarray)
         common = np.count_nonzero(corrected["one_off"]) >= COMMON
         outcomes = np.minimum(outcomes, ONE_OFF_FACTOR * units) if common else units
     gone = (corrected["dead"] > 0) & (revived < COMMON)
-    return Series(units, outcomes, gone, tuning, history.edges[-1], weekdays, whole, corrected)
+    return Series(
+        units, outcomes, later, gone, tuning, history.edges[-1], weekdays, whole, corrected
+    )
 
 
 def _weeks(units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

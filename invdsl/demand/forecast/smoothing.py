@@ -30,6 +30,10 @@ class States:
     def __getitem__(self, rows: np.ndarray | slice) -> "States":
         return States(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def put(self, rows: np.ndarray, other: "States") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
 
 def states_at(
     units: np.ndarray, exposure: np.ndarray, item: np.ndarray, origin: np.ndarray, tuning: Tuning
