@@ -181,7 +181,8 @@ def _warn(
 ) -> None:
     end = history.edges[-1]
     if later := int((sales["date"] >= end).sum()):
-        findings.warn("sales", f"the estimate leaves out the {later:,} rows from {end} on")
+        rows = "the row" if later == 1 else f"the {later:,} rows"
+        findings.warn("sales", f"the estimate leaves out {rows} from {end} on")
     if before and (before - end.item()).days > STALE_DAYS:
         findings.warn("sales", f"the history ends on {end - 1}, long before the plan starts")
     for which, outcome in (

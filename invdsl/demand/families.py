@@ -120,10 +120,20 @@ class Counts(Moments):
     """
 
     def quantile(self, level: np.ndarray, cumulative: bool) -> np.ndarray:
-        return self._apply("ppf", level, cumulative, without_demand=0)
+        """By bisection, between the ends that Cantelli's inequality gives."""
+        mean, variance = self.moments(cumulative)
+        level, spread = np.broadcast_to(level, mean.shape), np.maximum(variance, mean) * (mean > 0)
+        odds = np.clip(level / np.maximum(1 - level, 1e-16), 1e-16, None)
+        low = np.floor(mean - np.sqrt(spread / odds)).clip(0) - 1
+        high = np.ceil(mean + np.sqrt(spread * odds))
+        while (at := np.nonzero(high - low > np.maximum(1, 1e-15 * high)))[0].size:
+            middle = (low[at] + high[at]) // 2
+            enough = _count_cdf(middle, mean[at], variance[at]) >= level[at]
+            low[at], high[at] = np.where(enough, (low[at], middle), (middle, high[at]))
+        return high
 
     def cdf(self, units: np.ndarray, cumulative: bool) -> np.ndarray:
-        return self._apply("cdf", np.floor(units + TOLERANCE), cumulative, without_demand=1)
+        return _count_cdf(np.floor(units + TOLERANCE), *self.moments(cumulative))
 
     def draw(self, rng: np.random.Generator, size: int, rows: np.ndarray) -> np.ndarray:
         rate, variance = self.given(rows, self._factors(rng, size, rows))
@@ -159,19 +169,16 @@ class Counts(Moments):
         high = np.ceil(mean + spread + DISPERSIONS * (dispersion - 1) + 2)
         return mean, dispersion, low, (high - low).max(axis=1)
 
-    def _apply(
-        self, method: str, x: np.ndarray, cumulative: bool, without_demand: int
-    ) -> np.ndarray:
-        from scipy import stats  # takes a second, which normal demand need not wait for
 
-        mean, variance = self.moments(cumulative)
-        wide = _overdispersed(mean, variance)
-        narrow = (mean > 0) & ~wide
-        result = np.full(mean.shape, float(without_demand))
-        result[narrow] = getattr(stats.poisson, method)(x[narrow], mean[narrow])
-        p = mean[wide] / variance[wide]
-        result[wide] = getattr(stats.nbinom, method)(x[wide], mean[wide] * p / (1 - p), p)
-        return result
+def _count_cdf(count: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    from scipy.special import betainc, pdtr  # scipy.stats takes a second to load
+
+    wide, some = _overdispersed(mean, variance), count.clip(0)
+    result = np.ones(mean.shape)
+    result[~wide] = pdtr(some[~wide], mean[~wide])
+    p = mean[wide] / variance[wide]
+    result[wide] = betainc(mean[wide] * p / (1 - p), some[wide] + 1, p)
+    return result * ((count >= 0) | (mean == 0))
 
 
 def _overdispersed(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

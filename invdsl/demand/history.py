@@ -139,7 +139,12 @@ def _planned_sales(tables: Mapping[str, Rows], findings: Findings) -> Rows:
         return sales
     warehouses = list(labels_in(tables, "warehouse", *tables)) or [ONLY_WAREHOUSE]
     if len(warehouses) > 1:
-        raise _fault("warehouse", f"is missing, and there are several: {listed(warehouses)}")
+        cure = (
+            "Give the column, or plan them as one: map the other files' warehouse header to "
+            '"ignore" under [columns]'
+        )
+        message = f"is missing, and there are several: {listed(warehouses)}. {cure}"
+        raise _fault("warehouse", message)
     only = np.empty(len(sales), object)
     only[:] = warehouses[0]
     return Rows(sales.columns | {"warehouse": only}, sales.numbers)
