@@ -6,7 +6,6 @@ import numpy as np
 
 from invdsl.demand.layers import Layers, Position
 
-WAITING_SHARE = 0.35
 TOO_LATE = 0.9  # no arrival serves a layer that is this likely to be lost already
 
 
@@ -30,10 +29,17 @@ class Use:
 
 
 def uses(
-    found: Layers, position: Position, rates: Rates, arriving: np.ndarray
+    found: Layers, position: Position, rates: Rates, arriving: np.ndarray, averted: np.ndarray
 ) -> tuple[Use, Use, Use]:
-    """To serve a layer from a period's arrivals, to leave it unserved, and to hold a surplus."""
-    return _serve(found, position, rates, arriving), _leave(found, rates), _hoard(rates, arriving)
+    """To serve a layer from a period's arrivals, to leave it unserved, and to hold a surplus.
+
+    Later plans avert the share `averted` of an item's unlikely shortages, and no certain ones.
+    """
+    serving, leaving = _serve(found, position, rates, arriving), _leave(found, rates)
+    for use in (serving, leaving):
+        saved = (averted * rates.shortage)[use.live.nonzero()[0]]
+        use.costs["replanning"] = -saved * use.missed * (1 - use.missed)
+    return serving, leaving, _hoard(rates, arriving)
 
 
 def standing(found: Layers, position: Position, rates: Rates, wanted: np.ndarray) -> Use:
@@ -56,25 +62,18 @@ def _serve(found: Layers, position: Position, rates: Rates, arriving: np.ndarray
     before = np.pad(asked, ((0, 0), (0, 0), (1, 0)))[..., :-1]
     in_time = (before < TOO_LATE) | position.waits[:, None, None]
     live = (found.size > 0)[..., None] & arriving[:, None] & in_time
-    item, layer, arrival = live.nonzero()
+    item, layer, _ = live.nonzero()
     unit, holding, waits = rates.unit[item], rates.holding[item], position.waits[item]
     lost = before[live] * ~waits
     left = 1 - asked[item, layer, -1]
-    overdue = _from_then_on((1 - asked) * (asked >= 0.5))[live]
     costs = {
         "holding": holding * _from_then_on(1 - asked)[live],
         "shortage": (rates.shortage[item] + unit) * lost,
         "backorder": rates.backorder[item] * before.cumsum(axis=2)[live],
         "closing_stock": -unit * (left + lost),
         "surplus": left * np.minimum(unit, holding * found.outlasts[item, layer]),
-        "replanning": -(1 - WAITING_SHARE) * holding * overdue * (arrival > position.first[item]),
     }
-    return Use(live, costs, _missed(found, position)[live])
-
-
-def _missed(found: Layers, position: Position) -> np.ndarray:
-    """The chance that a sale within reach is missed before each period begins."""
-    return np.pad(found.asked, ((0, 0), (0, 0), (1, 0)))[..., :-1]
+    return Use(live, costs, before[live])
 
 
 def _leave(found: Layers, rates: Rates) -> Use:

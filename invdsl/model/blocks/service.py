@@ -9,6 +9,7 @@ from invdsl.demand.distributions import by_item, per_item, unit_step
 from invdsl.demand.layer_costs import Rates, Use, standing, uses
 from invdsl.demand.layers import Layers, Position, layers
 from invdsl.demand.pricing import priced_items, prices
+from invdsl.demand.replanning import averted_share
 from invdsl.model.formulation import block
 from invdsl.model.model import ITEM, Model
 from invdsl.model.terms import Terms, grid_of
@@ -31,7 +32,8 @@ def priced_service(m: Model) -> None:
 
     # Stock that blocks take out may have come in any earlier period, so it is carried along.
     arriving = (_cells(supply, position.mean.shape) | pooled[:, None]) & wanted[:, None]
-    serving, leaving, hoarding = uses(found, position, rates, arriving)
+    averted = averted_share(m.problem, position)
+    serving, leaving, hoarding = uses(found, position, rates, arriving, averted)
     served = m.variable("layer_served", ARC, where=_array(m, serving.live, ARC), upper=size)
     unserved = m.variable("layer_unserved", LAYER, where=size > 0, upper=size)
     surplus = m.variable("layer_surplus", ITEM, where=_array(m, arriving, ITEM))
@@ -50,7 +52,7 @@ def priced_service(m: Model) -> None:
     choices = [(Terms.of(served), serving), (Terms.of(unserved), leaving)]
     choices.append((Terms.of(surplus), hoarding))
     fixed = standing(found, position, rates, wanted)
-    m.data["standing_cost"] = sum(fixed.costs.values()).item()
+    m.data["standing_cost"] = float(sum(fixed.costs.values()))
     for name, amount in fixed.costs.items():
         m.cost(name, amount.item())
     for terms, use in choices:
