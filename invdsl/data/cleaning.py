@@ -82,6 +82,10 @@ def _complete(raw: Rows, table: Table, findings: Findings) -> Rows:
             raw = raw.with_columns(
                 unit_cost=np.where(unpriced, "", raw["unit_cost"].astype(object))
             )
+    if "product" in raw and (sums := where_text(raw["product"], _is_subtotal)).any():
+        out = raw.where(sums)
+        findings.skip(table.name, "a subtotal", out.numbers.tolist(), out.lines())
+        raw = raw.where(~sums)
     for name, reason in _SKIPPABLE.items():
         needed = name in raw and (name == "product" or table[name].required)
         if needed and (lacking := blanks(raw[name])).any():
@@ -89,6 +93,10 @@ def _complete(raw: Rows, table: Table, findings: Findings) -> Rows:
             findings.skip(table.name, reason, out.numbers.tolist(), out.lines())
             raw = raw.where(~lacking)
     return raw
+
+
+def _is_subtotal(label: str) -> bool:
+    return label.lower().rstrip(":") in ("subtotal", "sub-total", "sub total")
 
 
 def _without_placeholders(raw: Rows, table: Table, findings: Findings) -> Rows:

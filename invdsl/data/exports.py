@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 from invdsl.data.columns import IGNORE
 from invdsl.io.cells import PLACEHOLDERS, Cells, blanks, text_of, texts_of, where_text
-from invdsl.io.errors import Findings
+from invdsl.io.errors import Findings, listed
 from invdsl.io.sheet import Sheet, lines_of
 from invdsl.io.spelling import fold
 
@@ -66,13 +66,14 @@ class Export(_Entry):
     blank: tuple[str, ...] = ()
     leave_out: tuple[_Test, ...] = ()
     discontinued: tuple[_Test, ...] = ()
+    returns: tuple[_Test, ...] = ()
 
     def fits(self, sheet: Sheet) -> bool:
         return all(places(sheet, headers) for headers in self.signature)
 
     def headers(self) -> set[str]:
         """Every header that the description names, folded."""
-        tests = (test.headers for test in (*self.leave_out, *self.discontinued))
+        tests = (test.headers for test in (*self.leave_out, *self.discontinued, *self.returns))
         rest = (self.group, self.starts, self.parent, self.parent_keys, self.name_with)
         lists = (*self.signature, *self.columns.values(), *tests, *rest)
         return {fold(header) for headers in lists for header in headers}
@@ -171,6 +172,8 @@ def without_quirks(export: Export, sheet: Sheet, table: str, findings: Findings)
         elif (out := test.rows(sheet)).any():
             findings.readings.append(f"  rows left out ({test.reason}): {out.sum():,}")
             sheet = sheet.where(~out)
+    for test in export.returns if "quantity" in place else ():
+        sheet = _returned(sheet, place["quantity"], test.rows(sheet), table, findings)
     used = (
         at
         for test in (*export.leave_out, *export.discontinued)
@@ -194,6 +197,19 @@ def without_quirks(export: Export, sheet: Sheet, table: str, findings: Findings)
         header = text_of(sheet.headers[places(sheet, tests[0].headers)[0]])
         return with_column(sheet, header, flags, "discontinued")
     return sheet
+
+
+def _returned(sheet: Sheet, at: int, rows: np.ndarray, table: str, findings: Findings) -> Sheet:
+    """The sheet with the quantities of these rows negative, where they are not so already."""
+    if not rows.any():
+        return sheet
+    cells, texts = sheet.cells[at].astype(object), texts_of(sheet.cells[at][rows])
+    cells[rows] = [
+        (f"-{text}" if isinstance(cell, str) else -cell) if re.fullmatch(r"[\d.,]+", text) else cell
+        for cell, text in zip(cells[rows], texts, strict=True)
+    ]
+    findings.note(table, f"returns are taken off the sales: row {listed(sheet.rows[rows])}")
+    return with_cells(sheet, {at: cells})
 
 
 def _skipped(sheet: Sheet, out: np.ndarray, test: _Test, table: str, findings: Findings) -> Sheet:

@@ -14,6 +14,7 @@ from invdsl.io.errors import Findings, listed
 from invdsl.io.limits import MAX_FAULTS
 from invdsl.io.sheet import Rows, groups_of
 
+_ONCE = "rows that repeat an earlier row count once"
 _SPLIT = ("stock", "demand")
 _TERMS = {"min_quantity": 0, "pack_size": 1}
 _OF_AN_OFFER = ("supplier", "supplier_sku", "unit_cost", *_TERMS)
@@ -29,6 +30,7 @@ def without_repeats(rows: Rows, table: Table, settings: Settings, findings: Find
         return rows
     lenient = settings.input.split_rows == "add"
     if lenient and table.name in _SPLIT:
+        note_repeats(rows, table.name, findings)
         of_offer = [cells for header, cells in _others(rows).items() if _names_an_offer(header)]
         return stated_once(rows, keys, table, groups_of(of_offer, len(rows)), findings)
     hint = ""
@@ -39,10 +41,15 @@ def without_repeats(rows: Rows, table: Table, settings: Settings, findings: Find
         rows, group, keys, table, findings, blanks_agree=lenient, hint=hint, soft=soft
     )
     repeats = np.delete(rows.numbers, np.unique(group, return_index=True)[1])
-    findings.note(
-        table.name, f"rows that repeat an earlier row count once: {listed(repeats)}{hint}"
-    )
+    findings.note(table.name, f"{_ONCE}: {listed(repeats)}{hint}")
     return once
+
+
+def note_repeats(rows: Rows, table: str, findings: Findings) -> None:
+    """Name the rows that are an earlier one again, in every cell."""
+    cells = [*rows.columns.values(), *map(texts_of, _others(rows).values())]
+    if (again := pd.Index(groups_of(cells, len(rows))).duplicated()).any():
+        findings.note(table, f"{_ONCE}: {listed(rows.numbers[again])}")
 
 
 def agreed(rows: Rows, keys: list[str], table: Table, findings: Findings) -> Rows:

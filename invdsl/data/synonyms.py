@@ -138,7 +138,9 @@ TELLTALE = {
 }
 # Only units that cannot change what a number means: not (weeks), (%) or (000s).
 _UNIT = re.compile(rf"\s*[(\[](?:{CURRENCY}|units?|pcs|periods?|m3|m³)[)\]]$", re.IGNORECASE)
-_QUALIFIER = re.compile("^(?:default|preferred|primary|current|our)")
+_QUALIFIER = re.compile(
+    "^(?:default|preferred|primary|current|our)|ex(?:cl?|cluding)?(?:vat|tax|gst)$"
+)
 _LEAD_TIME = re.compile(
     "((?:supplier|vendor|purchase|delivery|order|item|product|default|standard|typical|average|avg"
     "|estimated|est)*)leadtime(?:in)?(d|days?|wks?|weeks?|months?)?"

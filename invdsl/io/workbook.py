@@ -109,7 +109,9 @@ class Workbook:
 
 
 def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters))) - 1
+    from xlsxwriter.utility import xl_cell_to_rowcol
+
+    return int(xl_cell_to_rowcol(f"{letters.decode()}1")[1])
 
 
 def _unreadable(xml: bytes, stale: bool) -> Iterator[tuple[tuple[int, int], str]]:

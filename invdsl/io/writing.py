@@ -49,10 +49,15 @@ def write_csv(frame: pd.DataFrame, path: str | Path, *, bom: bool = False) -> No
     `bom` starts the file with a byte-order mark, without which Excel garbles accents.
     """
     with whole_file(Path(path)) as file:
-        file.write(codecs.BOM_UTF8 if bom else b"")
-        for start in range(0, max(len(frame), 1), _CHUNK):
-            lines = csv_lines(frame.iloc[start : start + _CHUNK])[1 if start else 0 :]
-            file.write("\n".join([*lines, ""]).encode())
+        file.writelines(csv_bytes(frame, bom=bom))
+
+
+def csv_bytes(frame: pd.DataFrame, *, bom: bool = False) -> Iterator[bytes]:
+    """What `write_csv` writes, piece by piece."""
+    yield codecs.BOM_UTF8 if bom else b""
+    for start in range(0, max(len(frame), 1), _CHUNK):
+        lines = csv_lines(frame.iloc[start : start + _CHUNK])[1 if start else 0 :]
+        yield "\n".join([*lines, ""]).encode()
 
 
 def csv_lines(frame: pd.DataFrame) -> list[str]:

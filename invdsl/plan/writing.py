@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from invdsl.io.writing import csv_lines, write_workbook
+from invdsl.io.writing import csv_bytes, write_workbook
 from invdsl.plan import places
 from invdsl.plan.places import files_of, is_workbook, part_of, spare_name, superseded
 from invdsl.plan.plan import Plan
@@ -17,7 +17,6 @@ from invdsl.plan.summary import DOCUMENTS, SUMMARY, Summary, as_sheet, stems, su
 from invdsl.plan.swap import Writer, write_files
 
 _FOLDERS = (places.PURCHASE_ORDERS, places.FOR_EXCEL)
-_ROWS_AT_A_TIME = 200_000
 
 
 def store(
@@ -65,10 +64,8 @@ def store(
 
 def write_table(table: pd.DataFrame, name: str, path: Path) -> None:
     """As CSV. Only the table that is meant for Excel alone starts with a byte-order mark."""
-    with path.open("w", encoding="utf-8-sig" if name == "skipped" else "utf-8", newline="") as file:
-        for start in range(0, max(len(table), 1), _ROWS_AT_A_TIME):
-            lines = csv_lines(table.iloc[start : start + _ROWS_AT_A_TIME])
-            file.write("\n".join(lines[bool(start) :]) + "\n")
+    with path.open("wb") as file:
+        file.writelines(csv_bytes(table, bom=name == "skipped"))
 
 
 def _clearing(path: Path, keep: bool) -> dict[Path, Path | None]:

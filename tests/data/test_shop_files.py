@@ -297,6 +297,26 @@ def test_the_supplier_is_the_column_that_the_other_files_use(shop, name, label):
     assert (values(problem, "supplier"), values(problem, "lead_time")) == (label, 2)
 
 
+@pytest.mark.parametrize("table", ["products", "stock", "items"])
+def test_a_products_lead_time_wins_over_its_suppliers(shop, table):
+    files = {"items": None, table: "SKU,Lead time (days)|tea,21|jam,"}
+    problem = shop(
+        prices="Vendor,SKU,Cost|A,tea,2|A,jam,3", suppliers="Vendor,lead_time_days|A,7", **files
+    )
+    assert values(problem, "offer_lead_time") == [3, 1]
+
+
+@pytest.mark.parametrize("back", ["2", "-2"])
+def test_a_return_is_negative_however_it_is_signed(shop, back):
+    lines = (f"{day},tea,5,Sale|{day},tea,{back},Return" for day in MONDAYS)
+    assert values(shop(sales="Date,SKU,Qty,Type|" + "|".join(lines)), "mean") == [3, 3]
+
+
+def test_subtotals_are_no_products(shop):
+    problem = shop(items="SKU,Cost ex VAT,On hand|tea,2,4|Subtotal,,4|jam,3,1|Subtotal,,1")
+    assert (values(problem, "unit_cost"), problem.skipped["row"].tolist()) == ([2, 3], [3, 5])
+
+
 def test_words_for_nothing_count_as_blank(shop):
     problem = shop(
         items="SKU,Cost,On hand,MOQ,Case pack,Discontinued|tea,2,-,N/A,0,NULL"
@@ -346,6 +366,7 @@ def test_stores_that_sell_from_one_stock_are_one_warehouse(shop, items, stores, 
         ({"items": "SKU,Vendor,Cost,lead_time_days|tea,A,2,7|jam,B,2,"}, "at once, from B"),
         ({"items": "SKU,Vendor,Cost|tea,Leaf,2|jam,LEAF,2"}, "look alike: 'Leaf', 'LEAF'"),
         ({"items": "SKU,Cost,On hand|tea,2,"}, "no stock on hand is given"),
+        ({"demand": "SKU,period,mean|tea,1,5|tea,1,5"}, "count once: 3"),
         ({"items": ITEMS + "|tea,A,2,4"}, "count once: 3"),
         ({"suppliers": "supplier,Currency|A,EUR"}, "'Currency', which belongs in prices"),
         (

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from invdsl.data.columns import Column, Table
-from invdsl.data.repeats import agreed, stated_once
-from invdsl.io.cells import texts_of
-from invdsl.io.errors import Findings, listed
-from invdsl.io.sheet import Rows, groups_of
+from invdsl.data.repeats import agreed, note_repeats, stated_once
+from invdsl.io.errors import Findings
+from invdsl.io.sheet import Rows
 
 ITEMS = "items"
 PARTS = ("products", "suppliers", "prices", "order_costs", "stock")
@@ -46,10 +45,7 @@ def split(items: Rows, schema: Mapping[str, Table], findings: Findings) -> dict[
         return Rows(columns, items.numbers, {}, items.decimal, spare=spare)
 
     parts = {}
-    cells = [*items.columns.values(), *map(texts_of, spare.values())]
-    if (again := pd.Index(groups_of(cells, len(items))).duplicated()).any():
-        repeats = listed(items.numbers[again])
-        findings.note(ITEMS, f"rows that repeat an earlier row count once: {repeats}")
+    note_repeats(items, ITEMS, findings)
     if "product" in items:
         table = replace(schema["products"], name=ITEMS)
         parts["products"] = agreed(part("products", "product"), ["product"], table, findings)

@@ -115,6 +115,8 @@ def recognised(
     # One program's exports complete each other, whatever one of them is called.
     by_name = {c for draft in flat if draft.named and not draft.export for c in draft.columns}
     anywhere = {c for draft in flat for c in draft.columns}
+    if not any("lead_time" in d.columns and "product" in d.sheet.named.values() for d in flat):
+        anywhere.discard("lead_time")  # a supplier's leaves room for a product's own
     for one, draft in zip(found, drafts, strict=True):
         findings.sources |= dict.fromkeys((one.table, ITEMS, "suppliers", ""), one.label)
         if not one.named and (rival := _rival(draft, by_name, named)):
