@@ -11,6 +11,7 @@ import pandas as pd
 import invdsl_backends
 from invdsl.methods.infeasibility import elastic
 from invdsl.methods.infeasibility.elastic import DEMAND, FILL_RATE, SAFETY
+from invdsl.methods.infeasibility.greedy import served
 from invdsl.methods.search import Session
 from invdsl.methods.starts import locate
 from invdsl.model.blocks.expectation import expectation
@@ -50,7 +51,7 @@ def assess(model: Model, orders: pd.DataFrame) -> Assessment:
     ):
         values = _completed(model, flows, x)
     else:
-        values = flows.point(x, _served(flows, x))
+        values = flows.point(x, served(flows, x))
     matrix = flows.matrix
     excess = Switches(model, flows).excess(values)
     for row in np.flatnonzero(excess).tolist():
@@ -87,14 +88,6 @@ def _impossible(model: Model, line: dict) -> tuple[str, str, float, str]:
         rule, cause = "lead_time", "it cannot arrive that soon"
     where = ", ".join(f"{dim} {label}" for dim, label in at.items())
     return rule, where, line["quantity"], f"{where}: {cause}, so the line is left out"
-
-
-def _served(flows: Flows, x: np.ndarray) -> np.ndarray:
-    """Each period's requirement, as far as the stock reaches."""
-    wanted = flows.lower[flows.demand]
-    stock = flows.unordered(wanted)[:, 1:] + flows.arrivals(x).cumsum(1)
-    lost = np.maximum.accumulate(np.maximum(-stock, 0), axis=1)
-    return wanted - np.diff(lost, axis=1, prepend=0)
 
 
 def _completed(model: Model, flows: Flows, x: np.ndarray) -> np.ndarray:

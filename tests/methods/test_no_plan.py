@@ -2,21 +2,27 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import checker
 import invdsl
 from invdsl.methods import dispatch
+from invdsl.methods.infeasibility import greedy
+from invdsl_backends import Backend, Solution
+from invdsl_backends.highs import Highs
 from tiny_shop import bought, budgets, shop, tables_of
 
 SOLVERS = pytest.mark.parametrize("solver", ["highs", "scip"])
 
 
-@pytest.fixture(params=["solver", "fast path"])
+@pytest.fixture(params=["solver", "fast path", "greedy"])
 def either_way(request, monkeypatch):
     """Small problems normally go to the solver; this also sends them where large ones go."""
-    if request.param == "fast path":
-        monkeypatch.setattr(dispatch, "_SMALL", 0)
+    if request.param != "solver":
+        monkeypatch.setattr(dispatch, "is_small", lambda flows: False)
+    if request.param == "greedy":
+        monkeypatch.setattr(greedy, "_LARGE", 0)
 
 
 def explanation(problem, formulation=None, **options):
@@ -124,3 +130,174 @@ def test_a_cause_that_needs_no_solver_is_not_read_from_data_that_the_model_overr
     closed = shop(closures=[{"supplier": "S", "period": 1}])
     assert "first delivery can arrive in period 2" in explanation(closed)[0]
     assert invdsl.solve(closed, invdsl.STANDARD.without("ordering")).objective == pytest.approx(16)
+
+
+def short(plan):
+    """Each shortfall as period, demand and safety stock."""
+    table = plan.tables["shortfalls"]
+    return table[["period", "demand_short", "safety_stock_short"]].values.tolist()
+
+
+@pytest.mark.usefixtures("either_way")
+def test_money_that_is_left_earlier_counts_towards_a_short_period():
+    # 20 units cost 200, and there is 130 + 30.
+    lines = explanation(shop((10, 10), price=10, budget=budgets(130, 30)))
+    assert sum(float(line.split()[-2]) for line in lines if line.startswith("period")) == 40
+
+
+def test_the_amount_that_is_named_is_enough_and_a_cent_less_is_not():
+    (line,) = explanation(shop((7,), price=3.33, budget=budgets(20)))
+    assert line == "period 1: the budget is 3.31 short"
+    assert invdsl.solve(shop((7,), price=3.33, budget=budgets(23.31))).status == "optimal"
+    assert explanation(shop((7,), price=3.33, budget=budgets(23.30)))
+
+
+def test_a_variable_that_can_take_no_value_is_named():
+    def crates(m):
+        m.variable("crates", "period", lower=0.2, upper=0.8, integer=True)
+
+    lines = explanation(shop((4,)), invdsl.STANDARD.add(crates))
+    assert lines == ("variable crates, period 1: no whole number is at least 0.2 and at most 0.8",)
+
+
+@pytest.mark.usefixtures("either_way")
+def test_best_effort_fills_a_small_warehouse_with_the_smallest_goods():
+    # A room of 12 holds all ten of Q, at 1 each, and one P of 2, though P is cheaper.
+    tables = tables_of((10,), warehouses=[{"warehouse": "W", "capacity": 12}])
+    tables["prices"].append({"supplier": "S", "product": "Q", "unit_cost": 3})
+    tables["demand"].append({"warehouse": "W", "product": "Q", "period": 1, "mean": 10})
+    tables["products"] = [{"product": "P", "volume": 2}, {"product": "Q", "volume": 1}]
+    plan = invdsl.solve(invdsl.from_frames(tables), best_effort=True)
+    assert plan.orders.set_index("product").quantity.to_dict() == {"P": 1, "Q": 10}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_greedy_knapsack_keeps_every_limit_and_its_amounts_allow_a_plan(seed, monkeypatch):
+    rng, products = np.random.default_rng(seed), [f"P{k}" for k in range(5)]
+    tables = {
+        "suppliers": [
+            {"supplier": s, "payment_term": k, "min_order_value": 30, "max_order_value": 150}
+            for k, s in enumerate("AB")
+        ],
+        "prices": [
+            {"supplier": s, "product": p, "unit_cost": int(rng.integers(2, 9))}
+            for s in "AB"
+            for p in products
+        ],
+        "stock": [{"warehouse": "W", "product": p, "safety_stock": 1} for p in products],
+        "demand": [
+            {"warehouse": "W", "product": p, "period": t, "mean": int(rng.integers(2, 9))}
+            for p in products
+            for t in (1, 2, 3)
+        ],
+        "warehouses": [{"warehouse": "W", "capacity": 60}],
+        "budget": budgets(40, 40, 60),
+    }
+    monkeypatch.setattr(dispatch, "is_small", lambda flows: False)
+    monkeypatch.setattr(greedy, "_LARGE", 0)
+    monkeypatch.setattr(dispatch, "rough", None)  # so that nothing else can answer
+    problem = invdsl.from_frames(tables)
+    orders = invdsl.solve(problem, method="direct", best_effort=True).orders
+    paid = orders.value.groupby((orders.arrival_period + (orders.supplier == "B")).clip(upper=3))
+    assert paid.sum().sum() > 110 and all(v <= (40, 40, 60)[t - 1] for t, v in paid.sum().items())
+    assert orders.groupby(["supplier", "arrival_period"]).value.sum().between(30, 150).all()
+    for line in explanation(problem, method="direct"):
+        period, amount = re.fullmatch(r"period (.): the budget is (.*) short", line).groups()
+        tables["budget"][int(period) - 1]["budget"] += float(amount)
+    assert invdsl.solve(invdsl.from_frames(tables), method="direct").status == "optimal"
+
+
+# Demand that no order can reach
+
+LISTED = {"unreachable": "list"}
+
+
+def test_the_rest_is_planned_and_proven_beside_demand_that_no_order_reaches():
+    problem = shop((10, 10), stock={"initial_stock": 4}, terms={"lead_time": 2}, model=LISTED)
+    plan = invdsl.solve(problem)
+    assert (plan.status, plan.objective, plan.bound) == ("optimal", 30, pytest.approx(30))
+    assert (bought(plan), short(plan)) == ({2: 10}, [[1, 6, 0]])
+    assert "the first delivery can arrive in period 2" in plan.explanation[0]
+
+
+def test_safety_stock_that_no_order_reaches_is_used_for_demand_and_built_again():
+    stock = {"initial_stock": 5, "safety_stock": 3}
+    plan = invdsl.solve(shop((4, 4), stock=stock, terms={"lead_time": 2}, model=LISTED))
+    assert (plan.status, bought(plan), short(plan)) == ("optimal", {2: 6}, [[1, 0, 2]])
+
+
+def test_what_a_transfer_can_reach_is_not_given_up():
+    tables = tables_of((10, 10), terms={"lead_time": 2})
+    tables["stock"].append({"warehouse": "V", "product": "P", "initial_stock": 7})
+    tables["transfers"] = [{"origin": "V", "destination": "W", "unit_cost": 50}]
+    plan = invdsl.solve(invdsl.from_frames(tables, settings={"model": LISTED}))
+    assert (plan.status, plan.objective, short(plan)) == ("optimal", 7 * 50 + 30, [[1, 3, 0]])
+
+
+def test_a_shop_gets_the_best_effort_and_the_explanation_together():
+    problem = shop((10,), price=10, budget=budgets(60), model={"preset": "shop"})
+    plan = invdsl.solve(problem)
+    assert (plan.status, bought(plan)) == ("best_effort", {1: 6})
+    assert plan.explanation == ("period 1: the budget is 40 short",)
+
+
+def test_a_shop_gets_a_plan_even_if_its_opening_stock_does_not_fit():
+    room = [{"warehouse": "W", "capacity": 9}]
+    problem = shop((8, 8), stock={"initial_stock": 12}, warehouses=room, model={"preset": "shop"})
+    plan = invdsl.solve(problem)
+    assert (plan.status, bought(plan)) == ("best_effort", {2: 4})
+    assert "the storage capacity is 3 short, whatever is ordered" in plan.explanation[0]
+
+
+def test_best_effort_cannot_mend_rules_that_contradict_each_other():
+    def both(m):
+        m.constrain("least", m.sum(m.x) >= 9)
+        m.constrain("most", m.sum(m.x) <= 8)
+
+    lines = explanation(shop(), invdsl.STANDARD.add(both), best_effort=True)
+    assert re.search("the rule (least|most) is 1 ", lines[0])
+
+
+# Running out of time
+
+
+class Tiring(Backend):
+    """HiGHS for a number of calls, and after that a solver whose time is up."""
+
+    name = "tiring"
+
+    def __init__(self, calls):
+        self.calls = calls
+
+    def solve(self, *arguments):
+        self.calls -= 1
+        return Highs().solve(*arguments) if self.calls >= 0 else Solution("no_solution")
+
+
+@pytest.mark.parametrize("method", ["direct", "warm"])
+@pytest.mark.parametrize("best_effort", [False, True])
+def test_a_solver_that_finds_nothing_in_time_proves_nothing(method, best_effort):
+    plan = invdsl.solve(shop(), solver=Tiring(0), method=method, best_effort=best_effort)
+    assert plan.status == "no_solution"
+    assert "or shown not to exist" in plan.explanation[0]
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("best_effort", [False, True])
+def test_no_time_at_all_is_not_infeasible(best_effort):
+    plan = invdsl.solve(shop(), time_limit=1, spent=2, best_effort=best_effort)
+    assert (plan.status, plan.explanation[0][:12]) == ("no_solution", "time ran out")
+
+
+def test_a_best_effort_that_is_cut_short_is_not_infeasible():
+    problem = shop((10,), price=10, budget=budgets(60))
+    plan = invdsl.solve(problem, solver=Tiring(1), method="direct", best_effort=True)
+    assert plan.status == "no_solution"
+    assert "before a best effort was found" in plan.explanation[0]
+
+
+def test_a_diagnosis_that_is_cut_short_blames_nothing_that_it_has_not_shown():
+    problem = shop((10,), price=10, budget=budgets(60))
+    first, second = explanation(problem, solver=Tiring(1), method="direct")
+    assert "smallest change was not found" in first
+    assert second == "when all is bought just in time, period 1: the budget is 40 short"

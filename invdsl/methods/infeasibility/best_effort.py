@@ -10,6 +10,7 @@ import numpy as np
 from invdsl.methods import dispatch
 from invdsl.methods.infeasibility import elastic
 from invdsl.methods.infeasibility.elastic import DEMAND, FILL_RATE, SAFETY
+from invdsl.methods.infeasibility.greedy import Greedy, is_huge
 from invdsl.methods.search import Search, Session
 from invdsl.model.flows import Flows
 from invdsl.model.model import Model
@@ -31,7 +32,15 @@ def least_short(model: Model, flows: Flows, session: Session) -> Effort:
     if dispatch.is_small(flows) or not flows.single[matrix.row_mask(DEMAND)].all():
         values, proven = _in_turn(model, flows, session)
     else:
+        greedy = Greedy.of(flows)
+        quick = greedy.least_short() if greedy else None
+        if quick is not None and is_huge(flows):
+            return Effort(quick, False)
         values, proven = _weighted(model, flows, session)
+        if quick is not None and (
+            values is None or quick[flows.demand].sum() > values[flows.demand].sum()
+        ):
+            return Effort(quick, False)
     return Effort(None if values is None else values[: len(matrix.program.cost)], proven)
 
 

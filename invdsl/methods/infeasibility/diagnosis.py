@@ -9,11 +9,14 @@ import numpy as np
 from invdsl.methods import dispatch, starts
 from invdsl.methods.infeasibility import elastic
 from invdsl.methods.infeasibility.elastic import DEMAND, FILL_RATE, SAFETY
+from invdsl.methods.infeasibility.greedy import Greedy, is_huge
 from invdsl.methods.search import Search, Session
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
 from invdsl.model.switches import Switches
+
+Way = tuple[np.ndarray, bool]  # a point that breaks some rules, and whether it is proven least
 
 _PATIENCE = 8.0  # seconds for all other ways out, once one is known
 _CLOSE = 5e-3  # the gap that is enough for a large problem
@@ -29,33 +32,53 @@ def explain(model: Model, search: Search) -> list[str]:
     session.begin("diagnosis")
     if crossed := _crossed_bounds(matrix):
         return crossed
-    limits, service = elastic.relaxable(model, matrix), [SAFETY, FILL_RATE, DEMAND]
+    limits, switches = elastic.relaxable(model, matrix), Switches(model, flows)
+    ways = _greedily(flows, limits, session) or _by_search(model, flows, limits, session, switches)
+    if ways and not switches.excess(ways[0][0]).any():
+        search.offer(ways[0][0])
+        ways = []
+    if not ways:
+        return _unsolved(model, flows, session)
+    lines, *others = (elastic.complaints(model, matrix, switches.excess(v)) for v, _ in ways)
+    for other in filter(None, others):
+        more = f"; and {len(other) - 5:,} more like these" if len(other) > 5 else ""
+        lines.append(f"or instead, {'; '.join(other[:5])}{more}")
+    if not all(exact for _, exact in ways):
+        session.note(
+            "The amounts are enough for a plan. A little less may do: that was not proven."
+        )
+    return lines
+
+
+def _greedily(flows: Flows, limits: list[str], session: Session) -> list[Way]:
+    """For a very large problem: each single rule that will do, the smallest change first."""
+    if not is_huge(flows) or (greedy := Greedy.of(flows)) is None:
+        return []
+    found = []
+    for name in limits:
+        if not session.over and (point := greedy.least_beyond(name)) is not None:
+            found.append((abs(flows.matrix.excess(point)).sum() / _scales(flows, name)[0], point))
+    return [(point, False) for _, point in sorted(found, key=lambda each: each[0])]
+
+
+def _by_search(
+    model: Model, flows: Flows, limits: list[str], session: Session, switches: Switches
+) -> list[Way]:
+    """The smallest change of all, and then of each single rule for as long as patience lasts."""
+    matrix, service = flows.matrix, [SAFETY, FILL_RATE, DEMAND]
     rest = [name for name in matrix.rows if name not in (*limits, *service, "balance")]
     for names in (limits, limits + service[:1], limits + service, limits + service + rest):
         if (found := _smallest(model, flows, names, session.share(0.7))) is not None:
             break
     else:
-        return _unsolved(model, flows, session)
-    (values, exact), switches = found, Switches(model, flows)
-    excess = switches.excess(values)
-    if not excess.any():
-        search.offer(values)
-        return _unsolved(model, flows, session)
-    lines = elastic.complaints(model, matrix, excess)
+        return []
+    ways, excess = [found], switches.excess(found[0])
     changed = {name for name, family in matrix.rows.items() if excess[family.span].any()}
     patience = session.share(min(1, _PATIENCE / max(session.left, 1)))
     for name in sorted(limits, key=lambda name: name not in changed):
-        if changed != {name} and patience.left > 1 and not session.over:
-            other = _smallest(model, flows, [name], patience.share(0.6))
-            if other and (ways := elastic.complaints(model, matrix, switches.excess(other[0]))):
-                more = f"; and {len(ways) - 5:,} more like these" if len(ways) > 5 else ""
-                lines.append(f"or instead, {'; '.join(ways[:5])}{more}")
-                exact &= other[1]
-    if not exact:
-        session.notes.append(
-            "The amounts are enough for a plan. A little less may do: that was not proven."
-        )
-    return lines
+        if changed and changed != {name} and patience.left > 1 and not session.over:
+            ways += filter(None, [_smallest(model, flows, [name], patience.share(0.6))])
+    return ways
 
 
 def _crossed_bounds(matrix: Matrix) -> list[str]:
@@ -75,12 +98,11 @@ def _crossed_bounds(matrix: Matrix) -> list[str]:
 
 def _unsolved(model: Model, flows: Flows, session: Session) -> list[str]:
     """Without a smallest change: what stands in the way of buying everything just in time."""
+    first = "there is no plan, and the smallest change was not found"
     if session.left < 1 or session.interrupt.is_set():
-        first = "there is no plan, and time ran out before the smallest change was found"
+        first += " in time"
     else:
-        first = (
-            "no change of a limit is enough: the balance of stock contradicts a variable's bounds"
-        )
+        first += ": the balance of stock may contradict a variable's bounds"
     point = flows.point(starts.topped_up(flows, np.zeros(flows.lines.stop)))
     matrix, excess = flows.matrix, Switches(model, flows).excess(point)
     worst = [
@@ -92,10 +114,8 @@ def _unsolved(model: Model, flows: Flows, session: Session) -> list[str]:
     return [first, *(f"when all is bought just in time, {line}" for line in broken)]
 
 
-def _smallest(
-    model: Model, flows: Flows, names: list[str], session: Session
-) -> tuple[np.ndarray, bool] | None:
-    """The point that breaks these rules least, and whether that is proven."""
+def _smallest(model: Model, flows: Flows, names: list[str], session: Session) -> Way | None:
+    """The point that breaks these rules least."""
     matrix = flows.matrix
     if session.over or not matrix.row_mask(*names).any():
         return None
