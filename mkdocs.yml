@@ -23,7 +23,9 @@ nav:
       - The model: model.md
       - Extending it: extending.md
       - Cookbook: cookbook.md
+      - Big-Ms: big-m.md
       - Methods: methods.md
+      - When there is no plan: no-plan.md
       - Solvers and shadow prices: solvers.md
       - Performance: performance.md
       - The paper's experiment: paper-experiment.md

@@ -32,7 +32,7 @@ def least_short(model: Model, flows: Flows, session: Session) -> Effort:
     if dispatch.is_small(flows) or not flows.single[matrix.row_mask(DEMAND)].all():
         values, proven = _in_turn(model, flows, session)
     else:
-        greedy = Greedy.of(flows)
+        greedy = Greedy.of(model, flows)
         quick = greedy.least_short() if greedy else None
         if quick is not None and is_huge(flows):
             return Effort(quick, False)

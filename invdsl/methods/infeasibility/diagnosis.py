@@ -33,7 +33,8 @@ def explain(model: Model, search: Search) -> list[str]:
     if crossed := _crossed_bounds(matrix):
         return crossed
     limits, switches = elastic.relaxable(model, matrix), Switches(model, flows)
-    ways = _greedily(flows, limits, session) or _by_search(model, flows, limits, session, switches)
+    ways = _greedily(model, flows, limits, session)
+    ways = ways or _by_search(model, flows, limits, session, switches)
     if ways and not switches.excess(ways[0][0]).any():
         search.offer(ways[0][0])
         ways = []
@@ -50,14 +51,15 @@ def explain(model: Model, search: Search) -> list[str]:
     return lines
 
 
-def _greedily(flows: Flows, limits: list[str], session: Session) -> list[Way]:
+def _greedily(model: Model, flows: Flows, limits: list[str], session: Session) -> list[Way]:
     """For a very large problem: each single rule that will do, the smallest change first."""
-    if not is_huge(flows) or (greedy := Greedy.of(flows)) is None:
+    if not is_huge(flows) or (greedy := Greedy.of(model, flows)) is None:
         return []
     found = []
     for name in limits:
         if not session.over and (point := greedy.least_beyond(name)) is not None:
-            found.append((abs(flows.matrix.excess(point)).sum() / _scales(flows, name)[0], point))
+            excess = flows.matrix.excess(point)[flows.matrix.row_mask(name)]
+            found.append((abs(excess).sum() / _scales(flows, name)[0], point))
     return [(point, False) for _, point in sorted(found, key=lambda each: each[0])]
 
 

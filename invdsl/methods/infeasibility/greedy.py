@@ -16,6 +16,7 @@ from invdsl.methods.infeasibility.elastic import DEMAND, SAFETY
 from invdsl.methods.infeasibility.obstacles import plain_items, usable_lines
 from invdsl.methods.starts import topped_up
 from invdsl.model.flows import Flows
+from invdsl.model.model import Model
 
 _LARGE = 150_000  # lines, up to which the Lagrangian method answers in seconds
 _TRIES = 8  # of closing the orders that fall short of a minimum
@@ -44,10 +45,12 @@ class Greedy:
         self.usable = usable_lines(flows)
 
     @classmethod
-    def of(cls, flows: Flows) -> Greedy | None:
+    def of(cls, model: Model, flows: Flows) -> Greedy | None:
         """None unless the model is of that kind."""
         own = (flows.lower[flows.foreign] < flows.upper[flows.foreign]).any()
         if not flows.lines.stop or own or not plain_items(flows).all():
+            return None
+        if "ordering" not in model.ledger.switched:
             return None
         if not flows.single[flows.matrix.row_mask(DEMAND, SAFETY)].all():
             return None
@@ -71,7 +74,7 @@ class Greedy:
             found += self._tried(partial(plan, within=within), free)
             if not found:
                 return None
-        return min(found, key=lambda point: abs(matrix.excess(point)).sum())
+        return min(found, key=lambda point: abs(matrix.excess(point)[free]).sum())
 
     def least_short(self) -> np.ndarray | None:
         """A point that keeps every limit, and serves demand before it builds safety stock."""
@@ -94,17 +97,20 @@ class Greedy:
     ) -> list[np.ndarray]:
         """The plan for each ranking of the lines, less the orders that miss a minimum."""
         flows, matrix, found = self.flows, self.flows.matrix, []
-        program = matrix.program
+        program, free = matrix.program, free | matrix.row_mask("ordering")  # a big-M is no rule
         for lines in self._rankings:
-            for _ in range(_TRIES):
+            for tried in range(_TRIES):
                 if (point := plan(lines)) is None:
                     break
-                broken = np.flatnonzero(matrix.excess(point) * ~free)
+                excess = abs(matrix.excess(point)) * ~free
+                broken = np.flatnonzero(excess)
                 if not len(broken):
                     whole = (point[program.integer] % 1 == 0).all()
                     if whole and (point == point.clip(program.lower - 1e-9, program.upper)).all():
                         found.append(point)
                     break
+                if tried < _TRIES // 2:  # the worse half first: their lines may fill the others
+                    broken = broken[np.argsort(excess[broken])[len(broken) // 2 :]]
                 small = np.isin(
                     flows.orders.start + flows.line_order[lines], program.matrix[broken].indices
                 )
@@ -168,6 +174,8 @@ class Greedy:
         use = np.full(needs.shape, np.inf)
         np.minimum.at(use, (flows.line_item[lines], flows.line_period[lines]), self._use[lines])
         turn = np.argsort(np.minimum.accumulate(use, axis=1), axis=None, kind="stable")
+        if kept:
+            turn = turn[np.argsort(turn % flows.periods, kind="stable")]
         pack(
             *(x, needs, room, turn, lines, first, flows.line_period, flows.stock),
             *(columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data),

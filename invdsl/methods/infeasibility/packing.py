@@ -49,3 +49,5 @@ def pack(
                     taken[rows[entry]] = 0
             x[line] += units
             needs[item, period] -= units
+        if kept and period + 1 < periods:  # a buffer that comes late is still wanted
+            needs[item, period + 1] += needs[item, period]
