@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import invdsl
+from invdsl.examples import SIMPLE
 
 TODAY = "2027-01-04"
 FLAT = '[history]\nmethod = "flat"\n'
@@ -550,3 +551,29 @@ def test_a_block_finds_its_column_in_the_flat_sheet_also_afterwards(shop):
     items = "SKU,Vendor,Cost,Stock,carbon|tea,A,2,4,7|tea,B,3,4,8"
     for problem in (shop(items=items, parameters=own), shop(items=items).with_parameters(own)):
         assert (values(problem, "carbon"), values(problem, "stock")) == ([7, 8], 4)
+
+
+@pytest.mark.parametrize("form", ["continental Excel", "Unicode text", "one workbook"])
+def test_the_simple_example_is_the_same_however_it_is_saved(tmp_path, form):
+    (config := tmp_path / "invdsl.toml").write_text(FLAT)
+    tables = {
+        "Stock list": pd.read_csv(SIMPLE / "items.csv"),
+        "Till 2026": pd.read_csv(SIMPLE / "sales.csv", parse_dates=["Date"]),
+    }
+    if form == "one workbook":
+        with pd.ExcelWriter(tmp_path / "Shop.xlsx") as book:
+            for name, table in tables.items():
+                table.to_excel(book, sheet_name=name, startrow=2, startcol=1, index=False)
+    styles = {
+        "continental Excel": {
+            "sep": ";",
+            "decimal": ",",
+            "date_format": "%d.%m.%Y",
+            "encoding": "cp1252",
+        },
+        "Unicode text": {"sep": "\t", "date_format": "%m/%d/%y 0:00", "encoding": "utf-16"},
+    }
+    for name, table in tables.items() if form in styles else ():
+        table.to_csv(tmp_path / f"{name}.txt", index=False, lineterminator="\r\n", **styles[form])
+    expected = invdsl.read(SIMPLE, config=config, today=TODAY)
+    assert invdsl.read(tmp_path, today=TODAY).data.identical(expected.data)

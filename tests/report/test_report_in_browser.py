@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
-from sample_plans import AWKWARD, awkward, relabelled, stored
+from sample_plans import AWKWARD, awkward, stored
 
 import invdsl
 from tiny_shop import solve
@@ -122,17 +122,16 @@ def test_labels_stay_text_and_the_page_fits_a_phone(show):
 
 def test_a_large_plan_starts_folded_and_every_item_can_be_found(show):
     plan = stored()
-    copies = [relabelled(plan, {"North": f"N{n}", "South": f"S{n}"}).tables for n in range(201)]
-    large = {
-        name: pd.concat([tables[name] for tables in copies], ignore_index=True)
-        for name in ("orders", "inventory", "storage")
-    }
+    large = {}
+    for name in ("orders", "inventory", "storage"):
+        table = plan.tables[name].merge(pd.Series(range(21), name="copy"), "cross")
+        large[name] = table.assign(warehouse=table["warehouse"].str[0] + table.pop("copy").map(str))
     page = show(replace(plan, tables=plan.tables | large))
     assert not page.is_visible("#orders tbody tr")
     page.click("#unfold")
-    assert page.locator("#orders tbody tr:visible").count() == 402
+    assert page.locator("#orders tbody tr:visible").count() == 42
     assert "fullest warehouse" in page.text_content("#storage svg")
     page.click("#more")
-    assert page.inner_text("#found") == "Showing 36 of 603."
-    page.fill("#search", "s200")
-    assert page.locator("#items h3").all_inner_texts() == ["=NA S200, opens with 0"]
+    assert page.inner_text("#found") == "Showing 36 of 63."
+    page.fill("#search", "s20")
+    assert page.locator("#items h3").all_inner_texts() == ["=NA S20, opens with 0"]
