@@ -23,7 +23,6 @@ from invdsl.methods.widening import Widening, plain_bound
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model
-from invdsl.model.switches import all_proven
 from invdsl.plan import tables
 from invdsl.plan.plan import Plan
 from invdsl.plan.solution import filled
@@ -45,7 +44,7 @@ class Planning:
         self.lenient = model.settings.unreachable == "list"
         if self.lenient:
             flows, self.causes = within_reach(model, flows, session)
-        settled = flows.matrix is self.matrix and all_proven(model)
+        settled = flows.matrix is self.matrix and model.ledger.proven
         self.widening = Widening(model, flows, session, settled)
 
     def plan(self, method: str, best_effort: bool) -> Plan:

@@ -116,6 +116,7 @@ def solve(
         seconds=session.seconds,
         settings=chosen.model_dump(mode="json"),
         notes=(*model.ledger.notes, *session.notes, *plan.notes),
+        explanation=tuple(dict.fromkeys(plan.explanation)),
         interrupted=session.interrupt.is_set(),
     )
 

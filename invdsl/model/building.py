@@ -1,12 +1,15 @@
 """Run a formulation's blocks over a problem."""
 
+import contextlib
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from invdsl.data.problem import Problem
+from invdsl.demand.pricing import priced_items
 from invdsl.io.errors import InputError
-from invdsl.model import watch
+from invdsl.model import operands, watch
 from invdsl.model.formulation import Block, Formulation, ModelError, is_built_in
 from invdsl.model.ledger import EDIT
 from invdsl.model.model import Model, space_of
@@ -19,7 +22,7 @@ def run(problem: Problem, formulation: Formulation) -> Model:
     model = Model(problem)
     ledger = model.ledger
     if not all(map(is_built_in, formulation)):
-        model.problem = replace(problem, data=model.data[list(problem.data.variables)])
+        model.problem = _on_own_data(model)
     with warnings.catch_warnings():
         for block in sorted(formulation, key=lambda each: each.late):
             ledger.blocks[block.name] = (block, False)
@@ -36,23 +39,43 @@ def run(problem: Problem, formulation: Formulation) -> Model:
 def _run_block(model: Model, block: Block) -> None:
     ledger = model.ledger
     ledger.trusted = is_built_in(block)
-    standard = ["requirement", "paid_in", *filter(model.problem.has, map(str, model.problem.data))]
-    before = {} if ledger.trusted else watch.checksums(model.data, standard)
-    blanks = watch.blanks(model.data, before)
-    with space_of(model).by_label():
+    with contextlib.nullcontext() if ledger.trusted else _watched(model):
         used = block.when is None or bool(block.when(model))
         ledger.blocks[block.name] = (block, used)
         if used:
             block(model)
-    if before:
-        changes = watch.changed(model.data, before)
-        watch.refuse_late_changes(changes, ledger)
-        watch.refuse_blanks(changes, model.data, blanks)
-    if ledger.unused:
-        ledger.unused.clear()
-        space_of(model).warn("a comparison was never passed to m.constrain, so it is no rule")
     if ledger.store.mirror:
         ledger.store.mirror.check()
+
+
+@contextlib.contextmanager
+def _watched(model: Model) -> Iterator[None]:
+    """Around a modeler's block: each change of the data takes effect, or is refused."""
+    ledger, space, problem = model.ledger, space_of(model), model.problem
+    standard = ["requirement", "paid_in", *filter(problem.has, map(str, problem.data))]
+    before, blanks = watch.checksums(model.data, standard), watch.blanks(model.data, standard)
+    required = model.data["requirement"].copy()
+    with operands.by_label(space.array):
+        yield
+    if changes := watch.changed(model.data, before):
+        watch.refuse_late_changes(changes, ledger)
+        watch.refuse_blanks(changes, model.data, blanks)
+        model.problem = _on_own_data(model)
+    if "requirement" in changes:
+        altered = model.data["requirement"] != required
+        if (altered & priced_items(model.problem)).any():
+            raise ModelError(
+                "it changes the requirement of an item whose service is priced, which follows the "
+                'forecast: add the difference with m.contribute("requirement", ...) instead'
+            )
+    if ledger.unused:
+        ledger.unused.clear()
+        space.warn("a comparison was never passed to m.constrain, so it is no rule")
+
+
+def _on_own_data(model: Model) -> Problem:
+    """The problem as blocks see it: with their changes, which never reach the caller's."""
+    return replace(model.problem, data=model.data[list(model.problem.data.variables)])
 
 
 def _settle(model: Model) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.model import grids
+from invdsl.model import grids, operands  # noqa: F401, which lets `array * terms` reach us
 from invdsl.model.comparison import Comparison
 from invdsl.model.linear import Linear
 from invdsl.model.mistakes import ModelError

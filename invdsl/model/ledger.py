@@ -51,6 +51,7 @@ class Ledger:
     unused: dict[int, Any] = field(default_factory=dict)  # its comparisons that are no rule yet
     checksums: dict[Any, int] = field(default_factory=dict)  # of the data, once built
     switched: set[str] = field(default_factory=set)  # the switches that have rows
+    proven: bool = False  # all big-Ms in those rows are
     edited: bool = False  # since the rows of the switches were written
     settle: Callable[[], None] | None = None  # brings those rows up to date
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -295,6 +296,12 @@ class Model:
         if Path(path).suffix not in (".lp", ".mps"):
             raise ModelError(f"cannot export to {path}: the name must end in .lp or .mps")
         export.write(self, Path(path))
+        if self.ledger.switches and not self.ledger.proven:
+            warnings.warn(
+                f"some big-Ms in {path} are guesses, which only invdsl.solve checks: "
+                "a solver's answer to this file may not hold for the model",
+                stacklevel=2,
+            )
 
     def describe(self) -> pd.DataFrame:
         """Each block with its parameters, its variables and its rules' row counts."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from contextlib import AbstractContextManager
 from types import MappingProxyType
 from typing import Any
 
@@ -13,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from invdsl.data.sparse import listed_array, nonzero
-from invdsl.model import grids, guard, operands
+from invdsl.model import grids, guard
 from invdsl.model.grids import LINE, ORDER, Grid, grid_of
 from invdsl.model.ledger import Ledger
 from invdsl.model.mistakes import ModelError, unknown
@@ -159,10 +158,6 @@ class Space:
                     f"fill it, as in .reindex({dim}=..., fill_value=0), or select with .sel"
                 )
         return array
-
-    def by_label(self) -> AbstractContextManager[None]:
-        """While a modeler's block runs, its Series meet the model's data as they meet terms."""
-        return operands.by_label(None if self.ledger.trusted else self.array)
 
     def numbers(self, value: Any, grid: Grid, by_order: bool = False) -> xr.DataArray:
         return guard.numbers(self.array(value, grid, by_order))

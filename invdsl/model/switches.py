@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakSet
 
 import numpy as np
 import xarray as xr
@@ -22,7 +21,6 @@ from invdsl.model.terms import Terms, on_grid
 _BY_BATCH = ("shelf_life", "oldest_first", "sent_fresh")
 _LARGE = 1e6  # a big-M beyond this lets units through an `on` that the solver takes for 0
 _LOOSE = 1e3  # how many times the guess a proven big-M may be, and still be used at once
-_PROVEN: WeakSet[Model] = WeakSet()
 
 
 class BigMs(NamedTuple):
@@ -198,15 +196,10 @@ def _among(wanted: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return at[found], found
 
 
-def all_proven(model: Model) -> bool:
-    """Whether the big-Ms in the model's own rows are known to be proven."""
-    return model in _PROVEN
-
-
 def add_switches(model: Model) -> None:
     """Write the rules of `only_if`, now that every row that bears on a big-M is known."""
     ledger = model.ledger
-    _PROVEN.discard(model)
+    ledger.proven = False
     if not ledger.switches:
         return
     switches = Switches(model, Flows(Matrix(model)))
@@ -218,5 +211,4 @@ def add_switches(model: Model) -> None:
             on = on.keeping(kept)
             size = sizes[switches.names == number][row]
             add_rows(model, name, units + replace(on, coefficients=-size * on.coefficients), where)
-    if proven.all():
-        _PROVEN.add(model)
+    ledger.proven = bool(proven.all())

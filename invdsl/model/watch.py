@@ -47,8 +47,6 @@ def _values(
     data: xr.Dataset, names: Iterable[Hashable] | None
 ) -> Iterator[tuple[Hashable, np.ndarray]]:
     """Each array as numbers. One over supplier and product is read at its offers only."""
-    if names is not None and not (names := list(names)):
-        return
     offers = dict(zip(data["offered"].dims, nonzero(data["offered"]), strict=True))
     count = len(offers["supplier"])
     for name in data.data_vars if names is None else [name for name in names if name in data]:

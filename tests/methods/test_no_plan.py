@@ -7,6 +7,7 @@ import pytest
 
 import checker
 import invdsl
+from benchmarks.synthetic import Size, synthetic
 from invdsl.methods import dispatch
 from invdsl.methods.infeasibility import greedy
 from invdsl_backends import Backend, Solution
@@ -301,3 +302,49 @@ def test_a_diagnosis_that_is_cut_short_blames_nothing_that_it_has_not_shown():
     first, second = explanation(problem, solver=Tiring(1), method="direct")
     assert "smallest change was not found" in first
     assert second == "when all is bought just in time, period 1: the budget is 40 short"
+
+
+# Synthetic problems, too large for the solver alone
+
+MIDDLE = Size(12, 2, 4, 9, 22, 24)
+
+
+def with_budget(instance, factors):
+    return instance.with_columns("budget", budget=lambda table: table["budget"] * factors)
+
+
+@pytest.mark.parametrize("factors", [0.7, np.repeat([1.2, 0.3], [3, 6])])
+def test_the_budget_that_is_asked_for_is_enough_and_nearly_needed(factors):
+    instance = with_budget(synthetic(MIDDLE, "retail", seed=4), factors)
+    plan = invdsl.solve(instance.problem())
+    assert plan.status == "infeasible"
+    short = np.zeros(9)
+    for line in plan.explanation:
+        if not line.startswith("or instead"):
+            period, amount = re.fullmatch(r"period (\d): the budget is (.+) short", line).groups()
+            short[int(period) - 1] = float(amount.replace(",", ""))
+    budget = instance.tables["budget"]["budget"]
+    eased = instance.with_columns("budget", budget=budget + 1.01 * short)
+    enough = invdsl.solve(eased.problem(), gap=0.05)
+    assert checker.check_plan(eased.tables, eased.settings, enough).faults == []
+    # No plan pays less than the goods cost at their lowest prices.
+    assert short.sum() < 1.1 * (plan.floor - budget.sum())
+
+
+@pytest.mark.parametrize("large", [0, greedy._LARGE])
+def test_best_effort_comes_close_to_buying_the_cheapest_units_first(large, monkeypatch):
+    monkeypatch.setattr(greedy, "_LARGE", large)
+    instance = with_budget(synthetic(MIDDLE, "retail", seed=4), 0.5)
+    plan = invdsl.solve(instance.problem(), best_effort=True, gap=1e-2)
+    assert plan.status == "best_effort"
+    faults = checker.check(instance.tables, instance.settings, plan.orders).faults
+    assert not [fault for fault in faults if re.search("budget|capacity|order", fault)]
+
+    # With the whole budget in one purse and no other limit, cheap units first is best.
+    shop = checker.Shop(instance.tables, instance.settings)
+    price = instance.tables["prices"].groupby("product")["unit_cost"].min()
+    stock = instance.tables["stock"].set_index(["warehouse", "product"])["initial_stock"]
+    needs = [max(sum(shop.required[i][t] for t in shop.periods) - stock[i], 0) for i in shop.items]
+    units = np.sort(np.repeat([price[p] for _, p in shop.items], np.array(needs, int)))
+    least = (units.cumsum() > instance.tables["budget"]["budget"].sum()).sum()
+    assert least <= plan.tables["shortfalls"]["demand_short"].sum() <= 1.1 * least

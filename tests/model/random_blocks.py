@@ -436,9 +436,14 @@ def _solved(scip, cost):
     scip.setParams({"limits/nodes": 20_000, "misc/allowstrongdualreds": False})
     scip.setObjective(cost)
     scip.optimize()
-    if (status := scip.getStatus()) == "optimal":
-        return scip.getObjVal()
-    return status if status in ("infeasible", "unbounded") else None
+    if (status := scip.getStatus()) != "optimal":
+        return status if status in ("infeasible", "unbounded") else None
+    # SCIP's presolve can lose the optimum of a model with indicators, as it does for seed 492.
+    first = scip.getObjVal()
+    scip.freeTransform()
+    scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.optimize()
+    return min(first, scip.getObjVal())
 
 
 def _key(dims, at):

@@ -7,6 +7,7 @@ import pytest
 
 import invdsl
 from invdsl import STANDARD
+from invdsl.methods import widening
 from tiny_shop import shop, solve
 
 FREE = {"holding_cost": 0}
@@ -152,3 +153,47 @@ def test_a_reward_is_taken_as_far_as_the_rows_allow_whatever_is_allowed_for(allo
 def test_a_reward_that_nothing_limits_is_refused():
     with pytest.raises(invdsl.ModelError, match=r"without limit: block 'resale'.*ceiling"):
         solve(shop(stock=FREE), STANDARD.add(resale))
+
+
+@pytest.fixture
+def matched_gifts():
+    """S's order must be worth 1000, and T must match its 500 units with Q, which is free."""
+    tables = shop(
+        suppliers=[{"supplier": "S", "min_order_value": 1000}, {"supplier": "T"}],
+        prices=[
+            {"supplier": "S", "product": "P", "unit_cost": 2},
+            {"supplier": "T", "product": "Q", "unit_cost": 0},
+        ],
+        order_costs=[{"supplier": s, "order_cost": 10} for s in "ST"],
+    ).tables | {"stock": [{"warehouse": "W", "product": p} for p in "PQ"]}
+
+    def model(times):
+        def match(m):
+            units = m.sum(m.x, by="supplier")
+            m.constrain("match", units.sel(supplier="T") >= times * units.sel(supplier="S"))
+
+        return invdsl.build(invdsl.from_frames(tables), STANDARD.add(match))
+
+    return model
+
+
+@pytest.mark.parametrize("times", [1, 400])
+def test_a_plan_beyond_the_guessed_big_ms_is_found_and_proven(matched_gifts, times, tmp_path):
+    model = matched_gifts(times)
+    plan = solve(model)
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(1020))
+    with pytest.warns(UserWarning, match="big-Ms .* are guesses"):
+        model.export(tmp_path / "model.lp")
+
+
+@pytest.mark.parametrize(
+    ("times", "status", "words"),
+    [(0.1, "feasible", "no plan costs less than 1,020.00"), (400, "no_solution", "there is no plan")],
+)
+def test_what_rests_on_a_guess_is_only_a_note(matched_gifts, monkeypatch, times, status, words):
+    monkeypatch.setattr(widening, "_TRUSTED", 0)
+    monkeypatch.setattr(widening, "_NODES", 0)
+    plan = solve(matched_gifts(times))
+    assert (plan.status, plan.bound) == (status, None)
+    (note,) = [note for note in plan.notes if note.startswith("If the big-Ms")]
+    assert words in note and "max_order_units" in note

@@ -208,3 +208,33 @@ def test_a_modelers_block_may_have_the_name_of_a_newer_standard_one(problem):
     formulation = STANDARD.add(mine)
     assert formulation["standard_priced_service"].rule is STANDARD["priced_service"].rule
     assert solve(problem, formulation).objective == pytest.approx(165)
+
+
+@pytest.fixture(scope="module")
+def priced():
+    """As `problem`, where a unit that is not bought costs 20 beyond its price."""
+    stock = {"shortage_cost": 20}
+    return shop([10, 10, 10], price=4, order_cost=15, stock=stock, model={"service": "cost"})
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "cost"),
+    [("unit_cost", 0.5, 30 * 2 + 2 * 15 + 10), ("shortage_cost", 0.005, 30 * (4 + 0.1))],
+)
+def test_priced_service_follows_a_blocks_change_of_the_data(priced, name, factor, cost):
+    def change(m):
+        m.data[name] = m.data[name] * factor
+
+    assert solve(priced, STANDARD.add(change)).objective == pytest.approx(cost)
+
+
+def test_a_priced_requirement_is_added_to_and_not_replaced(priced):
+    def replaced(m):
+        m.data["requirement"] = 2 * m.data.requirement
+
+    def added(m):
+        m.contribute("requirement", m.data.requirement)
+
+    with pytest.raises(ModelError, match=r"block 'replaced'.*priced.*m\.contribute"):
+        invdsl.build(priced, STANDARD.add(replaced))
+    assert solve(priced, STANDARD.add(added)).objective == pytest.approx(60 * 4 + 3 * 15)

@@ -136,9 +136,9 @@ def _smallest(model: Model, flows: Flows, names: list[str], session: Session) ->
         values, exact = elastic.in_turn(matrix, softened.matrix.program, [aim], session)
         exact &= sound
     else:
-        # The fast path needs real costs to steer by, so a unit too many costs a hundred units.
+        # The fast path needs real costs to steer by, so a unit too many costs ten units.
         price = max(program.cost[flows.lines].mean(), program.cost.max() * 1e-3, 1e-6)
-        weights *= 100 * price / (weights * unit[rows]).min()
+        weights *= 10 * price / (weights * unit[rows]).min()
         program = replace(program, cost=program.cost + elastic.on_slacks(matrix, weights))
         session.options = replace(session.options, gap=_CLOSE)
         search = Search(elastic.changed(model, matrix, program)[0], session, quiet=True)
