@@ -103,7 +103,7 @@ class Planning:
             search.bound = plain_bound(search.flows)
         if search.stalled and not search.closed:
             self.session.notes.append(
-                "The search ended when it had stopped improving. Give a time limit of your own "
+                "The search ended when it had stopped improving. Ask for a gap of your own "
                 "to let it go on."
             )
         plan = replace(

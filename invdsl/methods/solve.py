@@ -29,7 +29,7 @@ from invdsl_backends import Backend, BackendError, Options
 from invdsl_backends.runner import Runner
 
 Start: TypeAlias = Plan | pd.DataFrame | str | Path | None
-_PATIENCE = 5.0  # seconds, for a search under the shop preset's own gap and time limit
+_PATIENCE = 3.0  # seconds at least, for a search to the shop preset's own gap
 
 
 def solve(
@@ -95,10 +95,8 @@ def solve(
     with Runner() as runner:
         deadline = began + asked.time_limit - spent
         session = Session(backend, runner, options, deadline, progress, since=began)
-        if {"gap": asked.gap, "time_limit": asked.time_limit} == PRESETS[chosen.model.preset][
-            "solver"
-        ]:
-            session.patience = _PATIENCE
+        if asked.gap == PRESETS[chosen.model.preset]["solver"].get("gap"):
+            session.patience = max(_PATIENCE, asked.time_limit / 20)
         with _catching_interrupt(session.interrupt):
             try:
                 plan = Planning(model, session, orders).plan(asked.method, best_effort)

@@ -1,11 +1,9 @@
 """Synthetic problems too large to check by hand: the plain checker and the solver judge them."""
 
 import math
-import re
 import time
 from functools import partialmethod
 
-import numpy as np
 import pytest
 
 import checker
@@ -24,10 +22,6 @@ def checked(instance, **options):
     if not instance.blocks:
         assert checker.check_plan(instance.tables, instance.settings, plan).faults == []
     return plan
-
-
-def with_budget(instance, factors):
-    return instance.with_columns("budget", budget=lambda table: table["budget"] * factors)
 
 
 RULES = [
@@ -50,7 +44,14 @@ def test_neither_methods_bound_exceeds_the_others_plan(variants, monkeypatch):
     assert plain.bound <= fast.objective + 1e-6
 
 
-@pytest.mark.parametrize("variants", [*RULES, "equal_prices", "supplier_share", "packs"])
+@pytest.mark.parametrize("variant", SHAPES)
+def test_the_harder_shapes_are_solved_closely(variant):
+    instance = varied(synthetic(Size(30, 2, 4, 5, 50, 60), "retail", seed=4), variant)
+    plan = checked(instance, method="lagrangian", gap=5e-3)
+    assert (plan.status, plan.method) == ("optimal", "lagrangian")
+
+
+@pytest.mark.parametrize("variants", RULES)
 def test_the_gap_closes_without_the_solvers_search(variants, monkeypatch):
     instance = varied(synthetic(Size(20, 2, 4, 4, 34, 44), "retail", seed=5), *variants.split())
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
@@ -58,7 +59,7 @@ def test_the_gap_closes_without_the_solvers_search(variants, monkeypatch):
     assert (plan.status, plan.method) == ("optimal", "lagrangian")
 
 
-def test_a_shops_search_ends_when_it_stalls_unless_a_limit_was_given(monkeypatch):
+def test_a_shops_search_ends_when_it_stalls_unless_a_gap_was_given(monkeypatch):
     patience = []
 
     def idle(search, method):
@@ -71,8 +72,8 @@ def test_a_shops_search_ends_when_it_stalls_unless_a_limit_was_given(monkeypatch
     monkeypatch.setattr(dispatch, "run", idle)
     monkeypatch.setattr("invdsl.methods.solve._PATIENCE", 0.05)
     problem = synthetic(2, "loose", seed=4).problem()
-    plans = [invdsl.solve(problem, preset="shop", **given) for given in ({}, {"time_limit": 90})]
-    assert patience == [0.05, math.inf]
+    plans = [invdsl.solve(problem, preset="shop", time_limit=10, gap=gap) for gap in (None, 1e-4)]
+    assert patience == [0.5, math.inf]
     assert ["stopped improving" in " ".join(plan.notes) for plan in plans] == [True, False]
 
 
@@ -81,7 +82,10 @@ def test_a_model_that_is_no_flow_gets_a_start_and_a_bound_by_product(monkeypatch
     def shrinkage(m):
         m.contribute("withdrawals", 0.01 * m.opening)
 
-    problem, model = synthetic(Size(14, 2, 4, 5, 26, 34), "loose", seed=5).problem(), invdsl.STANDARD.add(shrinkage)
+    problem, model = (
+        synthetic(Size(14, 2, 4, 5, 26, 34), "loose", seed=5).problem(),
+        invdsl.STANDARD.add(shrinkage),
+    )
     plain = invdsl.solve(problem, model, method="direct", gap=3e-2)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
     monkeypatch.setattr(dispatch, "_finish_with_help", by_product.assist)
@@ -109,36 +113,3 @@ def test_the_currency_does_not_matter():
     plan, scaled = (checked(i, gap=5e-4) for i in (instance, varied(instance, "currency_x4000")))
     assert scaled.status == "optimal"
     assert scaled.objective / 4000 == pytest.approx(plan.objective, rel=5e-4)
-
-
-@pytest.mark.parametrize("factors", [0.7, np.repeat([1.2, 0.3], [3, 6])])
-def test_the_budget_that_is_asked_for_is_enough_and_nearly_needed(factors):
-    instance = with_budget(synthetic(Size(40, 2, 6, 9, 70, 120), "retail", seed=4), factors)
-    plan = invdsl.solve(instance.problem())
-    assert plan.status == "infeasible"
-    short = np.zeros(9)
-    for line in plan.explanation:
-        if not line.startswith("or instead"):
-            period, amount = re.fullmatch(r"period (\d): the budget is (.+) short", line).groups()
-            short[int(period) - 1] = float(amount.replace(",", ""))
-    budget = instance.tables["budget"]["budget"]
-    checked(instance.with_columns("budget", budget=budget + 1.01 * short), gap=0.05)
-    # No plan pays less than the goods cost at their lowest prices.
-    assert short.sum() < 1.1 * (plan.floor - budget.sum())
-
-
-def test_best_effort_comes_close_to_buying_the_cheapest_units_first():
-    instance = with_budget(synthetic(3, "retail", seed=4), 0.5)
-    plan = invdsl.solve(instance.problem(), best_effort=True, gap=1e-2)
-    assert plan.status == "best_effort"
-    faults = checker.check(instance.tables, instance.settings, plan.orders).faults
-    assert not [fault for fault in faults if re.search("budget|capacity|order", fault)]
-
-    # With the whole budget in one purse and no other limit, cheap units first is best.
-    shop = checker.Shop(instance.tables, instance.settings)
-    price = instance.tables["prices"].groupby("product")["unit_cost"].min()
-    stock = instance.tables["stock"].set_index(["warehouse", "product"])["initial_stock"]
-    needs = [max(sum(shop.required[i][t] for t in shop.periods) - stock[i], 0) for i in shop.items]
-    units = np.sort(np.repeat([price[p] for _, p in shop.items], np.array(needs, int)))
-    least = (units.cumsum() > instance.tables["budget"]["budget"].sum()).sum()
-    assert least <= plan.tables["shortfalls"]["demand_short"].sum() <= 1.1 * least

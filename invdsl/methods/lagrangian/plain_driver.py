@@ -48,6 +48,8 @@ class PlainDriver(Driver):
             self.dive_whole(done)
         if small or coupling > 0.3 * min(self.tolerance, self.missing):
             self.redo_whole(min(3 * done, 12))
+        if self.relaxation.rough and self.search.values is not None:
+            return False
         if not self.exact or self.network.extra_whole.any():
             # Branching on the orders would prove nothing, or too little.
             return done < (3 if self.best is None else 0 if self.small else 8)

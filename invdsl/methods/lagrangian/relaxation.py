@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 class Relaxation:
     """A chain is its own network. A flow graph gets a restricted master."""
 
+    rough = False  # whether a plan is all that is wanted
+
     def __init__(self, reading: Reading, search: Search) -> None:
         self.reading, self.search, self.session = reading, search, search.session
         network = with_cuts(reading.network, reading.chain)

@@ -21,6 +21,7 @@ from invdsl.methods.search import Search
 def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     """Search until the gap closes, time is up, or that many rounds are done."""
     relaxation = Relaxation(reading, search)
+    relaxation.rough = rounds is not None
     search.begin("bound")
     if not relaxation.climb():
         search.infeasible = search.values is None
