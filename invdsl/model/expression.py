@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.model import grids, operands  # noqa: F401, which lets `array * terms` reach us
+from invdsl.model import borrowing, grids, operands  # noqa: F401, which lets `array * terms` reach us
 from invdsl.model.comparison import Comparison
 from invdsl.model.linear import Linear
 from invdsl.model.mistakes import ModelError
@@ -23,27 +23,6 @@ from invdsl.model.proxy import Proxy
 from invdsl.model.space import Space
 from invdsl.model.terms import Terms
 
-_BORROWED = frozenset(
-    [
-        "assign_coords",
-        "broadcast_like",
-        "cumsum",
-        "densify_terms",
-        "drop_isel",
-        "drop_sel",
-        "drop_vars",
-        "expand_dims",
-        "groupby",
-        "reindex",
-        "reindex_like",
-        "rename_dims",
-        "roll",
-        "rolling",
-        "sanitize",
-        "simplify",
-        "swap_dims",
-    ]
-)
 _MINUS = xr.DataArray(-1.0)
 
 
@@ -105,16 +84,7 @@ class Expression(Proxy):
         return self._linear.terms()
 
     def _dense(self) -> Any:
-        return self._linear.space.mirror().expression(self._complete())
-
-    def _complete(self) -> Terms:
-        terms = self.terms()
-        if len(blank := np.flatnonzero(np.isnan(terms.coefficients))):
-            place = grids.in_words(terms.place(blank[0]))
-            raise ModelError(
-                f"a number is missing{place and ' at ' + place}: fill it, with .fillna"
-            )
-        return terms
+        return self._linear.space.mirror().expression(self._linear.complete())
 
     # Labels
 
@@ -307,7 +277,7 @@ class Expression(Proxy):
     # The rest of linopy's methods
 
     def __getattr__(self, name: str) -> Any:
-        if name in _BORROWED:
+        if name in borrowing.METHODS:
             return functools.partial(self._borrowed, name)
         if name in _NAMED:
             return functools.partial(self._named, name)
@@ -321,19 +291,7 @@ class Expression(Proxy):
         return _NAMED[name](found, 0) if sign else found
 
     def _borrowed(self, name: str, *arguments: Any, **options: Any) -> Any:
-        from invdsl.model.mirror import Scratch
-
-        scratch = Scratch()
-        if (
-            name == "groupby"
-            and arguments
-            and isinstance(by := arguments[0], xr.DataArray | pd.Series)
-        ):
-            array = self._linear.space.array(by, self._linear.grid, self._linear.by_order)
-            own = {dim: self._linear.grid[dim] for dim in array.dims}
-            arguments = (array.sel(own).rename(by.name or "group"), *arguments[1:])
-        loan = _Loan(self._linear, scratch, scratch.expression(self._complete()))
-        return getattr(loan, name)(*arguments, **options)
+        return borrowing.borrowed(self._linear, name, Expression)(*arguments, **options)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {len(labels)}" for dim, labels in self._linear.grid.items())
@@ -352,28 +310,3 @@ class _ByLabel:
 
     def __getitem__(self, key: Any) -> Any:
         return self.owner.sel(self.owner._by_dim(key))
-
-
-class _Loan:
-    """A dense expression, or a grouping or window of one, whose methods give our expressions."""
-
-    def __init__(self, origin: Linear, scratch: Any, dense: Any) -> None:
-        self.origin, self.scratch, self.dense = origin, scratch, dense
-
-    def __getattr__(self, name: str) -> Any:
-        return functools.partial(self.call, getattr(self.dense, name))
-
-    def call(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-        from invdsl.model.mirror import hushed
-
-        given = [
-            self.scratch.expression(a._complete()) if isinstance(a, Expression) else a
-            for a in arguments
-        ]
-        with hushed():
-            found = method(*given, **options)
-        if not hasattr(found, "const"):
-            return _Loan(self.origin, self.scratch, found)
-        terms = self.scratch.terms(found)
-        self.origin.space.made |= {d: k for d, k in terms.grid.items() if d not in self.origin.grid}
-        return Expression(self.origin.holding(terms))

@@ -39,7 +39,7 @@ class Ledger:
     rules: dict[str, RuleRecord] = field(default_factory=dict)
     costs: dict[str, Terms] = field(default_factory=dict)
     reports: dict[str, dict[str, Terms | xr.DataArray]] = field(default_factory=dict)
-    switches: list[tuple[str, Terms, Terms, xr.DataArray | None]] = field(default_factory=list)
+    switches: list[tuple[str, Terms, Terms]] = field(default_factory=list)  # name, units and on
     rewarding: str = ""  # the last block to add a negative cost
     allowance: np.ndarray | float = 0.0
     contributions: dict[str, list[Terms]] = field(default_factory=dict)

@@ -69,6 +69,16 @@ class Linear:
     def terms(self) -> Terms:
         return Terms.joined(self.grid, (p.terms.spread(self.grid, p.weights) for p in self.parts))
 
+    def complete(self) -> Terms:
+        """The terms, none of which may be blank, as linopy would read that as 0."""
+        terms = self.terms()
+        if len(blank := np.flatnonzero(np.isnan(terms.coefficients))):
+            place = grids.in_words(terms.place(blank[0]))
+            raise ModelError(
+                f"a number is missing{place and ' at ' + place}: fill it, with .fillna"
+            )
+        return terms
+
     def within(self, cells: np.ndarray) -> tuple[np.ndarray, Terms]:
         """The terms in some ascending cells, without a grid, and the number of each one's cell."""
         rows = Terms.at(self.grid, cells)

@@ -58,10 +58,6 @@ class Matrix:
         twin.program = program
         return twin
 
-    def position(self, labels: np.ndarray) -> np.ndarray:
-        """The column of each term's label, or -1 for a constant."""
-        return labels
-
     def by_label(self, values: np.ndarray) -> np.ndarray:
         """A point indexed by label, with a 1 at label -1 for constant terms."""
         return np.append(values, 1.0)

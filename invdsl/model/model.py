@@ -235,7 +235,7 @@ class Model:
             switch = self._new(f"{name}_on", Terms.at(held.grid, cells), binary=True).terms()
             below = held.holding(switch).plus(gate.times(xr.DataArray(-1)))
             self._add(f"{name}_on", rows.written(name, below, "<=", cells), None, True)
-        self.ledger.switches.append((name, counted, switch, None))
+        self.ledger.switches.append((name, counted, switch))
         self._add(name, None, None, True)
 
     def allow(self, units: Any) -> None:
@@ -366,11 +366,6 @@ def space_of(model: Model) -> Space:
     return model._space
 
 
-def line_terms(model: Model) -> Terms:
-    """One term for each live x, in column order."""
-    return model._space.lines
-
-
 def total_terms(model: Model, name: Total) -> Terms:
     """A total of the finished model, to be evaluated at a solution. Values are by line."""
     return model._totals.read(name)
@@ -382,10 +377,10 @@ def line_periods(model: Model) -> tuple[np.ndarray, np.ndarray]:
     return lines.pick(model._totals.placed), lines.pick(model._totals.paid())
 
 
-def add_rows(model: Model, name: str, terms: Terms, where: xr.DataArray | None = None) -> None:
+def add_rows(model: Model, name: str, terms: Terms) -> None:
     """Write terms <= 0 for each cell that has a term, in place of any rows of that name."""
     found, store = model._linear(terms), model.ledger.store
-    written = rows.written(name, found, "<=", rows.candidates(found, "<=", found.masks(where)))
+    written = rows.written(name, found, "<=", rows.candidates(found, "<=", []))
     store.drop_rows(name)
     if written is not None:
         store.add_rows(name, written)

@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.sparse import csr_array, diags_array, vstack
 
 from invdsl.model.caps.propagation import implied, most
 from invdsl.model.caps.trimming import Caps, Guess, Trimming, sum_of_maxima
 from invdsl.model.flows import Flows
+from invdsl.model.grids import located
 from invdsl.model.matrix import Matrix
 from invdsl.model.model import Model, add_rows
 from invdsl.model.terms import Terms, on_grid
@@ -38,12 +38,11 @@ class Switches:
         width = len(matrix.program.cost) + 1
         self.cells: dict[str, np.ndarray] = {}
         units, ons = [csr_array((0, width))], [csr_array((0, width))]
-        for name, counted, on, where in model.ledger.switches:
-            counted, on = _selected(counted, where), _selected(on.onto(counted.grid), where)
+        for name, counted, on in model.ledger.switches:
             family = matrix.rows.get(name)
             self.cells[name] = np.unique(counted.cells()) if family is None else family.cells
             units.append(_as_rows(counted, self.cells[name], matrix))
-            ons.append(_as_rows(on, self.cells[name], matrix))
+            ons.append(_as_rows(on.onto(counted.grid), self.cells[name], matrix))
         self.units, self.on = vstack(units, format="csr"), vstack(ons, format="csr")
         self.names = np.repeat(np.arange(len(self.cells)), [len(c) for c in self.cells.values()])
         # Each one's row in the program, or -1 before it is written.
@@ -175,25 +174,14 @@ class Switches:
         return np.where(np.isnan(size), np.inf, np.maximum(np.ceil(size), 1))
 
 
-def _selected(terms: Terms, where: xr.DataArray | None) -> Terms:
-    return terms if where is None else terms.keeping(terms.pick(where).astype(bool))
-
-
 def _as_rows(terms: Terms, cells: np.ndarray, matrix: Matrix) -> csr_array:
     """The terms in these cells as rows, with the constants in a last column."""
-    row, kept = _among(terms.cells(), cells)
-    width = len(matrix.program.cost)
-    column = np.where(terms.labels < 0, width, matrix.position(terms.labels))
-    rows = csr_array((terms.coefficients[kept], (row, column[kept])), (len(cells), width + 1))
+    row, width = located(terms.cells(), cells), len(matrix.program.cost)
+    terms, row = terms.keeping(row >= 0), row[row >= 0]
+    column = np.where(terms.labels < 0, width, terms.labels)
+    rows = csr_array((terms.coefficients, (row, column)), (len(cells), width + 1))
     rows.eliminate_zeros()
     return rows
-
-
-def _among(wanted: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of those wanted cells that are among the sorted `cells`, and which they are."""
-    at = np.searchsorted(cells, wanted)
-    found = np.append(cells, -1)[at] == wanted
-    return at[found], found
 
 
 def add_switches(model: Model) -> None:
@@ -204,11 +192,10 @@ def add_switches(model: Model) -> None:
         return
     switches = Switches(model, Flows(Matrix(model)))
     sizes, proven = switches.first()
-    for number, (name, units, on, where) in enumerate(ledger.switches):
+    for number, (name, units, on) in enumerate(ledger.switches):
         with ledger.blamed_on(ledger.rules[name].block, model.data):
             on = on.onto(units.grid)
-            row, kept = _among(on.cells(), switches.cells[name])
-            on = on.keeping(kept)
-            size = sizes[switches.names == number][row]
-            add_rows(model, name, units + replace(on, coefficients=-size * on.coefficients), where)
+            row = located(on.cells(), switches.cells[name])
+            on, size = on.keeping(row >= 0), sizes[switches.names == number][row[row >= 0]]
+            add_rows(model, name, units + replace(on, coefficients=-size * on.coefficients))
     ledger.proven = bool(proven.all())
