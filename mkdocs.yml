@@ -17,6 +17,8 @@ nav:
       - Commands and plans: plans.md
       - Purchasing rules: rules.md
       - Demand and service: demand.md
+      - The forecast: forecast.md
+      - Priced service: priced-service.md
       - Testing a plan: analysis.md
       - Backtest: backtest.md
   - For modelers:

@@ -145,6 +145,16 @@ def test_what_no_order_can_reach_in_time_does_not_stop_the_plan(policy):
     assert result.periods[["status", "out_of_reach", "lost"]].iloc[0].tolist() == ["optimal", 1, 6]
 
 
+def test_a_priced_backtest_counts_lost_sales_and_shows_the_saving():
+    # Both policies expect 10 and buy 10. Then 13 are asked for, and 3 are lost at 10 + 5 each.
+    held = stock(0).assign(shortage_cost=5)
+    problem = weekly([10] * 8 + [13], start=8, stock=held, model={"service": "cost"})
+    summary = backtest(problem, start="2026-03-02").summary.set_index("policy")
+    assert summary.index.tolist() == ["reorder_point", "cost"]
+    figures = summary[["cost", "lost_sales", "lost_margin", "saving"]]
+    assert figures.to_numpy().tolist() == [[145, 45, 15, 0]] * 2
+
+
 def test_stock_that_overflows_already_does_not_stop_the_plan():
     problem = weekly(
         {"P": [10] * 7},
