@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from invdsl.methods.lagrangian.reading import Reading
 
 _SMALL = 300, 2000  # lines and columns, up to which the solver is tried before numba is loaded
+_LATE = 0.6  # the share of the time that is left when a search without a plan counts as late
 
 
 def is_small(flows: Flows) -> bool:
@@ -115,7 +116,7 @@ class Sketch(Search):
 
 
 def _drive(reading: Reading, search: Search, rounds: int | None, model: Search) -> None:
-    """Run the Lagrangian method. While numba compiles, the model's search gets a plan otherwise.
+    """Run the Lagrangian method. While numba compiles, or if it is late, a reserve plans too.
 
     The method has a thread of its own, which is left behind if it overruns. Python waits for that
     thread before it exits, since tearing down the compiler under it would crash.
@@ -136,9 +137,11 @@ def _drive(reading: Reading, search: Search, rounds: int | None, model: Search) 
     driving = pool.submit(work)
     pool.shutdown(wait=False)
     try:
-        wait_while(lambda: not job.compiling.is_set())
-        if job.compiling.is_set() and search.values is None:
-            search.begin("compiling")
+        late = 0 if search.quiet else _LATE * session.left
+        wait_while(lambda: not job.compiling.is_set() and session.left > late)
+        if search.values is None and not driving.done():
+            if job.compiling.is_set():
+                search.begin("compiling")
             with reserve.beside(model, reserve.first_plan) as dismissed:
                 wait_while(lambda: search.values is None)
                 dismissed.set()

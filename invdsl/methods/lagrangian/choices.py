@@ -24,6 +24,7 @@ class Relaxed:
     value: float
     prices: np.ndarray
     feasible: bool
+    fines: float  # the part of the value that is paid for breaking hard rows
 
 
 class Choices:
@@ -116,7 +117,9 @@ class Choices:
         value = (
             net.constant + self.fee + (net.cost * self.base).sum() + result.objective * self.money
         )
-        return Relaxed(amounts, value, prices, bool(slack[:count][hard].max(initial=0) < 1e-7))
+        broken = slack[:count][hard]
+        feasible = bool(broken.max(initial=0) < 1e-7)
+        return Relaxed(amounts, value, prices, feasible, fine * broken.sum())
 
     def round(self, relaxed: Relaxed) -> np.ndarray | None:
         """Whole amounts near the relaxed ones, if possible breaking no more rows than they do."""

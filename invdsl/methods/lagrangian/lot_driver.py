@@ -60,7 +60,7 @@ class LotDriver(Driver):
 
     def first_guess(self) -> np.ndarray:
         """The orders that the multipliers favour, and any more that some demand needs."""
-        net, likely = self.network, self.lots.opened
+        net, likely = self.network, np.maximum(self.lots.opened, self.root.opened)
         is_open = np.clip(likely > 0.5, self.root.lower, self.root.upper) > 0
         unserved = (self.root.cheapest(is_open)[0] < 0) & (net.demand > 0)
         is_open[net.order[self.root.cheapest(self.root.upper > 0)[0][unserved]]] = True

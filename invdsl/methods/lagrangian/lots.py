@@ -137,7 +137,8 @@ class Lots:
             gains = pool.gains(x, priced, relaxed.amounts)
             added = pool.add(x, gains > 1e-6 * self.root.arc_scale)
             added += pool.add_spares(np.flatnonzero((priced[: net.lines] < 0) & (net.surplus > 0)))
-            if not added or (relaxed.feasible and gains.sum() < 1e-5 * abs(relaxed.value)):
+            enough = 1e-5 * abs(relaxed.value) if relaxed.feasible else 0.5 * relaxed.fines
+            if not added or gains.sum() < enough:
                 break
         if not (relaxed and relaxed.feasible):
             return None if relaxed is None else (choices, relaxed)

@@ -102,6 +102,9 @@ class PlainDriver(Driver):
                 found = dive(dual, self.stop, rng, noise=turn // 4)
             else:
                 found = anneal.orders(dual, TUNING.sweeps, int(seeds[k]))
+            if len(trees) == 1 and not turn:
+                tree.best = found  # there is nothing yet to weigh it against
+                return
             if self.best is not None:
                 tree.weigh(self.best[self.relaxation.parts[0][k].orders])
             former = tree.best

@@ -56,7 +56,7 @@ class Tree:
 
     def weigh(self, is_open: np.ndarray) -> None:
         """Keep these orders if they are the cheapest yet."""
-        if self.best is None or (is_open != self.best).any():
+        if math.isinf(self.value) or (is_open != self.best).any():
             self.found(is_open, self.root.fixed(is_open)[0])
 
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
