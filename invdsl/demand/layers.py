@@ -12,7 +12,7 @@ from invdsl.data.problem import Problem
 from invdsl.demand.totals import Total, running_totals
 
 CELLS = 3e5  # layers of all items and periods, which small problems spend on thinner layers
-FEWEST, MOST = 6, 96
+FEWEST, MOST = 5, 96
 FILL_RATE_TAIL = 0.05  # under a fill rate, layers reach the chance of this share of its misses
 LEAST_TAIL = 1e-5
 BISECTIONS = 16
@@ -77,7 +77,7 @@ def layers(problem: Problem, wanted: np.ndarray, position: Position) -> Layers:
         reserve = (lacking[at, -1] + position.reserve[at])[:, None]
         edges = np.column_stack([edges, reserve])
         needed[at] = edges.max(axis=1)
-        spare = _spare(rate[at], position.keeps[at], position.whole[at], 2 + 2 * (count > FEWEST))
+        spare = _spare(rate[at], position.keeps[at], position.whole[at], count > FEWEST)
         edges = _distinct(np.column_stack([edges, needed[at, None] + spare]))
         edges *= (position.first[at] < periods)[:, None]
         asked, beyond[at] = unmet.asked(edges)
@@ -165,13 +165,13 @@ def _edges(
     return np.column_stack([edges, lacking, np.floor(exact), np.ceil(exact)])
 
 
-def _spare(rate: np.ndarray, keeps: np.ndarray, whole: np.ndarray, count: int) -> np.ndarray:
-    """Ever wider layers of surplus, up to the one whose holding costs as much as the units."""
+def _spare(rate: np.ndarray, keeps: np.ndarray, whole: np.ndarray, several: bool) -> np.ndarray:
+    """Ever wider layers of surplus, up to where holding costs as much as the units; or just one."""
+    powers = np.linspace(0.15, 1, 4) if several else np.array([0.5])
     worth = np.isfinite(keeps) & (rate > 0)
-    reach = np.where(worth, keeps, 1)[:, None] ** np.linspace(0.15, 1, count) * rate[:, None]
-    return (
-        np.where(whole[:, None], np.floor(reach) + np.arange(1, count + 1), reach) * worth[:, None]
-    )
+    reach = np.where(worth, keeps, 1)[:, None] ** powers * rate[:, None]
+    apart = np.floor(reach) + 1 + np.arange(len(powers))
+    return np.where(whole[:, None], apart, reach) * worth[:, None]
 
 
 def _distinct(edges: np.ndarray) -> np.ndarray:
