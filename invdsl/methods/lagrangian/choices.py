@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import compact
 from invdsl.methods.lagrangian.reading.rows import picks
 from invdsl.methods.lagrangian.repair import make_whole
+from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Session
 from invdsl_backends import Program
 
@@ -145,6 +147,19 @@ class Choices:
         tidy = make_whole(*program, strict)
         allowed = self._fined(found * step) + 1e-3 * abs(relaxed.value)
         return step * (found if tidy is None or self._fined(tidy * step) > allowed else tidy)
+
+    def round_with_room(self, session: Session, relaxed: Relaxed, fine: float) -> np.ndarray | None:
+        """Whole amounts, from linear programs that leave each limit room for its rounding."""
+        twin, count = copy.copy(self), len(self.rows)
+        for _ in range(TUNING.room_tries):
+            off = abs(relaxed.amounts - np.rint(relaxed.amounts)) * self.whole
+            twin.limit = twin.limit.copy()
+            twin.limit[:count] -= abs(self.matrix[:count]) @ off
+            if (found := twin.relax(session, fine)) is None:
+                return None
+            if (amounts := self.round(relaxed := found)) is not None:
+                return amounts
+        return None
 
     def _fined(self, amounts: np.ndarray) -> float:
         """What the changes and the soft rows that they break add to the cost."""

@@ -86,6 +86,8 @@ class Driver(ABC):
         if not self.network.whole:
             choices.whole[: len(choices.whole) - len(choices.extras)] = False
         amounts = choices.round(relaxed) if choices.whole.any() else relaxed.amounts
+        if amounts is None and not self.stop():
+            amounts = choices.round_with_room(self.session, relaxed, self.root.fine)
         if amounts is not None:
             self._offer(choices, amounts, relaxed)
         loss, gap = self.search.objective - relaxed.value, self.search.objective - self.search.bound

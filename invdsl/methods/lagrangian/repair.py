@@ -91,7 +91,9 @@ def _descend(
             if size != 0 and change < best:
                 best, column, step = change, c, size
         if column < 0:
-            weight[row] = min(1.5 * weight[row], 1e30)
+            weight[row] *= 1.5
+            if weight[row] > 1e30:
+                return False
             continue
         whole[column] += step
         for k in range(starts[column], starts[column + 1]):

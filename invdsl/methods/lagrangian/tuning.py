@@ -61,6 +61,7 @@ class Tuning:
 
     # Quantities
     detours: int = 600  # cheapest other arcs that rounding may use: enough to mend any row
+    room_tries: int = 4  # of tightening the limits, where rounding broke one for good
 
     # Lots
     lot_states: tuple[int, int] = (
