@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,6 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import compact
 from invdsl.methods.lagrangian.reading.rows import picks
 from invdsl.methods.lagrangian.repair import make_whole
-from invdsl.methods.lagrangian.tuning import TUNING
 from invdsl.methods.search import Session
 from invdsl_backends import Program
 
@@ -78,7 +76,9 @@ class Choices:
         self.penalty = np.concatenate(
             [network.penalty[self.rows] * self.units / money, np.full(len(several), np.inf)]
         )
-        self.duals = np.zeros(len(self.limit))
+        self.duals, row = np.zeros(len(self.limit)), np.full(len(size), -1)
+        row[several] = len(self.rows) + np.arange(len(several))
+        self.choice = np.where(self.upper == 1, row[group], -1)
 
     def plan(self, amounts: np.ndarray) -> np.ndarray:
         """The value of each of the network's columns."""
@@ -139,6 +139,7 @@ class Choices:
             upper,
             np.minimum(point, upper),
             self.duals,
+            np.where(self.whole, self.choice, -1),
         )
         strict = np.where(self.matrix @ relaxed.amounts > self.limit + 1e-6, self.penalty, np.inf)
         found = make_whole(*program, self.penalty)
@@ -147,19 +148,6 @@ class Choices:
         tidy = make_whole(*program, strict)
         allowed = self._fined(found * step) + 1e-3 * abs(relaxed.value)
         return step * (found if tidy is None or self._fined(tidy * step) > allowed else tidy)
-
-    def round_with_room(self, session: Session, relaxed: Relaxed, fine: float) -> np.ndarray | None:
-        """Whole amounts, from linear programs that leave each limit room for its rounding."""
-        twin, count = copy.copy(self), len(self.rows)
-        for _ in range(TUNING.room_tries):
-            off = abs(relaxed.amounts - np.rint(relaxed.amounts)) * self.whole
-            twin.limit = twin.limit.copy()
-            twin.limit[:count] -= abs(self.matrix[:count]) @ off
-            if (found := twin.relax(session, fine)) is None:
-                return None
-            if (amounts := self.round(relaxed := found)) is not None:
-                return amounts
-        return None
 
     def _fined(self, amounts: np.ndarray) -> float:
         """What the changes and the soft rows that they break add to the cost."""

@@ -86,8 +86,9 @@ class Driver(ABC):
         if not self.network.whole:
             choices.whole[: len(choices.whole) - len(choices.extras)] = False
         amounts = choices.round(relaxed) if choices.whole.any() else relaxed.amounts
-        if amounts is None and not self.stop():
-            amounts = choices.round_with_room(self.session, relaxed, self.root.fine)
+        if amounts is None and (wider := self.widened(choices)) is not None:
+            choices, relaxed = wider
+            amounts = choices.round(relaxed)
         if amounts is not None:
             self._offer(choices, amounts, relaxed)
         loss, gap = self.search.objective - relaxed.value, self.search.objective - self.search.bound
@@ -97,6 +98,10 @@ class Driver(ABC):
             if better is not None:
                 self._offer(choices, amounts := better, relaxed)
         return None if amounts is None else choices.plan(amounts)
+
+    def widened(self, choices: Choices) -> tuple[Choices, Relaxed] | None:
+        """The last choices with more ways to keep their rows, where rounding found none."""
+        return None
 
     def _offer(self, choices: Choices, amounts: np.ndarray, relaxed: Relaxed) -> None:
         self.relaxation.offer(choices.plan(amounts), relaxed.prices)

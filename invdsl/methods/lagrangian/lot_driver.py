@@ -27,6 +27,9 @@ class LotDriver(Driver):
     def allocate(self, node: Dual, is_open: np.ndarray) -> tuple[Choices, Relaxed] | None:
         return self.lots.allocate(node, is_open, self.stop)
 
+    def widened(self, choices: Choices) -> tuple[Choices, Relaxed] | None:
+        return None if self.stop() else self.lots.with_escapes(choices, self.rng)
+
     def improve(self, done: int) -> bool:
         self.search.begin("bound")
         for _ in range(TUNING.lot_steps * 2 ** min(done, 5) * self.lots.chain):

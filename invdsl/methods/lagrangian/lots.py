@@ -143,6 +143,22 @@ class Lots:
         if not (relaxed and relaxed.feasible):
             return None if relaxed is None else (choices, relaxed)
         self._widen(pool, relaxed.prices, choices.rows)
+        self._last = pool, relaxed.prices
+        return self._relaxed(pool)
+
+    def with_escapes(
+        self, choices: Choices, rng: np.random.Generator
+    ) -> tuple[Choices, Relaxed] | None:
+        """The last mix, with item plans that stay clear of random halves of its tight rows."""
+        pool, prices = self._last
+        for _ in range(TUNING.escapes):
+            higher, rows = prices.copy(), choices.rows[rng.random(len(choices.rows)) < 0.5]
+            higher[rows] += 300 * self._stride[rows] * (prices[rows] > 0)
+            x, costs = self.plan(self.network.priced(higher), pool.is_open)
+            pool.add(x, np.isfinite(costs))
+        return self._relaxed(pool)
+
+    def _relaxed(self, pool: Pool) -> tuple[Choices, Relaxed] | None:
         choices = pool.choices(self.root.arc_scale)
         relaxed = choices.relax(self.session, self.root.fine)
         return None if relaxed is None else (choices, relaxed)

@@ -93,6 +93,8 @@ class PlainDriver(Driver):
         """Find each warehouse new orders, cross them with its best, and redo parts of that."""
         self.search.begin("plan")
         seeds = self.rng.integers(1, 2**31, len(trees))
+        haste = 1 if turn else max(self.relaxation.leeway, 1) ** 1.5
+        sweeps = max(int(TUNING.sweeps / haste), TUNING.fewest_sweeps)
 
         def work(k: int) -> None:
             tree, dual, rng = trees[k], trees[k].root, np.random.default_rng(seeds[k])
@@ -101,7 +103,7 @@ class PlainDriver(Driver):
             if turn % 4 == 2:
                 found = dive(dual, self.stop, rng, noise=turn // 4)
             else:
-                found = anneal.orders(dual, TUNING.sweeps, int(seeds[k]))
+                found = anneal.orders(dual, sweeps, int(seeds[k]))
             if len(trees) == 1 and not turn:
                 tree.best = found  # there is nothing yet to weigh it against
                 return

@@ -59,6 +59,13 @@ class Relaxation:
         size = abs(self.search.bound) if math.isfinite(self.search.bound) else 0.0
         return max(self.session.options.gap * size, 1e-4 * self.root.order_scale)
 
+    @property
+    def leeway(self) -> float:
+        """How many times wider the gap that was asked for is than a full effort leaves it."""
+        root = self.root
+        placed = root.order_scale * max(root.opened[root.lower < root.upper].sum(), 1)
+        return self.tolerance / (TUNING.usual_gap * placed)
+
     def stop(self) -> bool:
         return self.search.done or bool(self._hopeless)
 
@@ -99,6 +106,8 @@ class Relaxation:
                     return False
             enough = max(0.01 * self.session.options.gap * size, 0.01 * root.order_scale)
             settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough
+            if self.exact and not self.elastic and not root.network.extras and self.leeway > 3:
+                settled = settled or (done >= 3 and abs(bound - best) + gains[-1] < 5 * enough)
             last = settled or self.stop() or self.session.left < reserve
             last = last or done + 1 == TUNING.root_rounds
             if self.renewable and (last or done >= 2 * renewed + 2):

@@ -22,6 +22,8 @@ class Tuning:
 
     # Simulated annealing
     sweeps: int = 250  # moves for each order; twice as many gain less than a second run does
+    fewest_sweeps: int = 20  # for a first plan, where a wide gap was asked for
+    usual_gap: float = 0.012  # of the order costs: about what the root and one full run leave
     hot: float = 0.2  # the first temperature, in order scales: the root's guess mostly survives
     cold: float = 0.015  # the last, below which hardly any move is taken
     alternatives: int = 5  # cheapest lines that every demand keeps, so that any order can close
@@ -61,7 +63,6 @@ class Tuning:
 
     # Quantities
     detours: int = 600  # cheapest other arcs that rounding may use: enough to mend any row
-    room_tries: int = 4  # of tightening the limits, where rounding broke one for good
 
     # Lots
     lot_states: tuple[int, int] = (
@@ -72,6 +73,7 @@ class Tuning:
     pull: float = 0.5  # how fast a line in use draws its order's cost to itself
     even_share: float = 0.003  # of that cost, spread evenly at each step so that no share dies
     warm_up: int = 25  # price steps, whose item plans are the first columns
+    escapes: int = 6  # rounds of item plans that avoid some tight rows, once rounding has failed
     lot_heat: float = 0.1  # of the local search, in order scales
     lot_fine: float = 0.1  # for falling short of an order's minimum, as a share of what is missing
 
