@@ -25,7 +25,9 @@ def allocate(
     wanted = net.demand > 0
     anchor = dual.cheapest(is_open)[0]
     unit = dual.arc_scale / (net.demand[wanted].mean() if wanted.any() else 1)
-    keys = np.union1d(dual.keys[dual.shares > 1e-3], _nearest(dual, anchor, unit))
+    used = dual.keys[dual.shares > 1e-3]
+    used = used[is_open[net.order[used // (net.demand.shape[1] + 1)]]]
+    keys = np.union1d(used, _nearest(dual, anchor, unit))
     for _ in range(30):
         choices = _choices(dual, anchor, keys, unit)
         relaxed = choices.relax(session, dual.fine)

@@ -286,7 +286,11 @@ class Dual:
         if not twin.servable():
             return np.inf, twin
         twin.worth = np.where(self.network.demand > 0, twin.cheapest(is_open)[1], 0)
-        twin.working, best = None, -np.inf
+        twin.working, twin.missed, best = None, 0.0, -np.inf
+        if not len(self.network.limit) and not self.network.extras:
+            twin.keys, twin.shares = self.keys[:0], self.shares[:0]
+            twin._measure()
+            return twin.bound(), twin
         for done in range(4 * rounds):
             twin.advance(2, 10, 0.5)
             last, best = best, max(best, twin.bound())
