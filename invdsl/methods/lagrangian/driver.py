@@ -117,7 +117,7 @@ class Driver(ABC):
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on the orders that hold in every plan cheaper than the best."""
         root = self.root
-        sure = root.bound() + abs(root.gains) > self.search.objective
+        sure = abs(root.gains) > self.search.objective - root.bound()
         sure &= (root.lower < root.upper) & self.exact
         pays = root.gains < 0
         return np.where(sure, pays, root.lower), np.where(sure, pays, root.upper)

@@ -35,6 +35,8 @@ class Relaxation:
             self.root = Dual(network, unpriced=dominated(reading.network))
         # Whether demand may go unserved, or rows may break at a price.
         optional = (network.lower[network.order] > 0) & ~network.supply
+        if (prices := _service_prices(self.root)) is not None:
+            self.root = Dual(self.root.network, prices, unpriced=self.root.ceiling == 0)
         self.elastic = bool(optional.any() or np.isfinite(network.penalty).any())
         self._hopeless: bool | None = None
 
@@ -133,3 +135,32 @@ class Relaxation:
             search.complete(slice(0, flows.orders.stop), values, node_limit=50)
         if search.objective < before:
             search.row_prices = self.reading.row_prices(prices)
+
+
+def _service_prices(dual: Dual) -> np.ndarray | None:
+    """With a fill rate, a row over most unserved demand, at what keeps it if orders are free.
+
+    Without that price nothing is worth buying, and the dual's scales come out far too small.
+    """
+    net, twin = dual.network, dual.copy()
+    prices, wanted = dual.prices.copy(), net.demand > 0
+    unserved = (net.lower[net.order] > 0) & ~net.supply
+    width = (net.side[:, np.flatnonzero(unserved)] > 0).sum(axis=1) * (dual.ceiling > 0)
+    if 2 * width.max(initial=0) <= unserved.sum() or not dual.servable():
+        return None
+    row = width.argmax()
+    factors = net.side[[row]].toarray()[0]
+
+    def keeps(price: float) -> bool:
+        twin.priced = dual.priced + price * factors
+        lines = twin.cheapest(twin.upper > 0)[0][wanted]
+        return bool(net.demand[wanted] @ factors[lines] <= net.limit[row])
+
+    low, high = 1e-9 * dual.ceiling[row], dual.ceiling[row]
+    if keeps(low) or not keeps(high):
+        return None
+    while high > 1.02 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if keeps(middle) else (middle, high)
+    prices[row] = high
+    return prices
