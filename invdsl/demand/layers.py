@@ -60,8 +60,9 @@ class Layers:
 def layers(problem: Problem, wanted: np.ndarray, position: Position) -> Layers:
     """The layers of the wanted items."""
     items, periods = position.mean.shape
-    count = int(np.clip(CELLS / max(wanted.sum() * periods, 1), FEWEST, MOST))
     fill_rate = problem.settings.model.fill_rate
+    cells = CELLS if fill_rate is None else CELLS / 2  # a row over all layers makes each dearer
+    count = int(np.clip(cells / max(wanted.sum() * periods, 1), FEWEST, MOST))
     tail = 1 - position.ratio
     if fill_rate is not None:
         tail = np.minimum(tail, FILL_RATE_TAIL * (1 - fill_rate))

@@ -198,6 +198,17 @@ def test_a_discount_is_taken_only_if_the_surplus_is_worth_holding():
     assert (bought(22), bought(200)) == (22, 20)
 
 
+def test_the_expected_cost_follows_a_blocks_change_of_the_data():
+    @invdsl.block
+    def goodwill(m):
+        m.data["shortage_cost"] = m.data.shortage_cost + 1
+
+    plan = invdsl.solve(
+        priced([10], budget=rows(period=1, budget=0)), invdsl.STANDARD.add(goodwill)
+    )
+    assert (plan.objective, plan.expected_cost) == pytest.approx((200, 200))
+
+
 def test_safety_stock_is_kept_beside_mean_demand():
     plan = invdsl.solve(priced([10, 10], stock={"safety_stock": 4}), gap=0)
     assert arrivals(plan, 2) == [14, 10]

@@ -1,6 +1,6 @@
 """What a priced plan is expected to cost and to sell if it is carried out unchanged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,6 @@ class Expectation:
 
     cost: float
     fill_rate: float
-    reachable_fill_rate: float
     outcome: xr.Dataset
 
 
@@ -26,11 +25,12 @@ def expectation(model: Model, solution: np.ndarray) -> Expectation | None:
     """For a solution by label: the objective, with the layers' estimates integrated exactly."""
     if "layer_served" not in model.variables:
         return None
-    data, given = model.data, prices(model.problem)
+    problem = replace(model.problem, data=model.data)  # as the blocks left it
+    data, given = model.data, prices(problem)
     supply = total_terms(model, "arrivals") + total_terms(model, "withdrawals").times(-1)
     for extra in model.ledger.contributions.get("requirement", []):
         supply += extra.times(-1.0 * data.priced)
-    found = outcome(model.problem, supply.evaluate(solution))
+    found = outcome(problem, supply.evaluate(solution))
 
     layered = np.zeros(len(solution), bool)
     for name in model.variables.keys() & VARIABLES:
@@ -49,7 +49,7 @@ def expectation(model: Model, solution: np.ndarray) -> Expectation | None:
     )
     cost += by_item.where(data.priced, 0).sum().item()
     sold = data.stocked & ~data.discontinued if model.problem.has("discontinued") else data.stocked
-    return Expectation(cost, _met(found, sold), _met(found, data.reachable), found)
+    return Expectation(cost, _met(found, sold), found)
 
 
 def _met(found: xr.Dataset, counted: xr.DataArray) -> float:

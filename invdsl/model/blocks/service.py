@@ -63,8 +63,6 @@ def priced_service(m: Model) -> None:
     met = m.sum(Terms.of(m.d) + unmet + Terms.of(m.total("requirement")).times(-1), [])
     exact = m.settings.delivery == "exact"
     m.constrain("demand_served", met == 0 if exact else met >= 0, where=priced, definition=True)
-    reachable = np.arange(position.mean.shape[1]) >= position.first[:, None]
-    m.data["reachable"] = _array(m, reachable & wanted[:, None], ITEM)
     if m.settings.fill_rate is not None:
         _fill_rate(m, choices[:2], found, position, wanted)
 
