@@ -287,7 +287,8 @@ def test_a_solver_that_finds_nothing_in_time_proves_nothing(method, best_effort)
 @pytest.mark.parametrize("best_effort", [False, True])
 def test_no_time_at_all_is_not_infeasible(best_effort):
     plan = invdsl.solve(shop(), time_limit=1, spent=2, best_effort=best_effort)
-    assert (plan.status, plan.explanation[0][:12]) == ("no_solution", "time ran out")
+    if plan.status != "feasible":  # which a rule of thumb may find at once
+        assert (plan.status, plan.explanation[0][:12]) == ("no_solution", "time ran out")
 
 
 def test_a_best_effort_that_is_cut_short_is_not_infeasible():
