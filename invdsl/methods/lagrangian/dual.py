@@ -231,6 +231,17 @@ class Dual:
             or bool(self.outgrown.any() or (self.pressed & ~self.watched).any())
         )
 
+    @property
+    def adrift(self) -> bool:
+        """Whether the extras' estimate still breaks their own rows. Prices then have far to go,
+        however little the bound has moved.
+        """
+        net = self.network
+        counts = np.diff(net.extra_side.indptr)
+        own = (counts > 0) & (counts == np.diff(net.side.indptr)) & np.isinf(net.penalty)
+        excess = (net.extra_side @ self.extra - net.limit)[own].clip(0)
+        return bool(excess.sum() > 0.1 + 1e-3 * len(excess))
+
     def doubt(self) -> np.ndarray:
         """How far each free order's estimate is from 0 and from 1."""
         return np.where(self.lower < self.upper, np.minimum(self.opened, 1 - self.opened), 0)

@@ -83,8 +83,8 @@ class GateDriver(Driver):
         child.ban(self.gates.lines[shut].indices)
         if not child.servable():
             return None
-        for _ in range(TUNING.gate_rounds):
-            if not self.stop():
+        for done in range(2 * TUNING.gate_rounds):
+            if not self.stop() and (done < TUNING.gate_rounds or child.adrift):
                 child.advance(2, 15, 0.5)
         return child
 

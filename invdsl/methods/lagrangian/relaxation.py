@@ -110,6 +110,7 @@ class Relaxation:
             settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough
             if self.exact and not self.elastic and not root.network.extras and self.leeway > 3:
                 settled = settled or (done >= 3 and abs(bound - best) + gains[-1] < 5 * enough)
+            settled = settled and (done >= TUNING.root_rounds // 2 or not root.adrift)
             last = settled or self.stop() or self.session.left < reserve
             last = last or done + 1 == TUNING.root_rounds
             if self.renewable and (last or done >= 2 * renewed + 2):
