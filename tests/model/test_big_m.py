@@ -188,7 +188,10 @@ def test_a_plan_beyond_the_guessed_big_ms_is_found_and_proven(matched_gifts, tim
 
 @pytest.mark.parametrize(
     ("times", "status", "words"),
-    [(0.1, "feasible", "no plan costs less than 1,020.00"), (400, "no_solution", "there is no plan")],
+    [
+        (0.1, "feasible", "no plan costs less than 1,020.00"),
+        (400, "no_solution", "there is no plan"),
+    ],
 )
 def test_what_rests_on_a_guess_is_only_a_note(matched_gifts, monkeypatch, times, status, words):
     monkeypatch.setattr(widening, "_TRUSTED", 0)
