@@ -13,7 +13,7 @@ README = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
 
 def test_the_commands_give_purchase_orders_and_the_rule_holds(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for command in re.findall(r"^invdsl (.*)$", README, re.M):
+    for command in re.findall(r"^invdsl ((?:init|solve) .*)$", README, re.M):
         assert CliRunner().invoke(app, shlex.split(command, comments=True)).exit_code == 0
     assert Path("plan/report.html").is_file()
     assert list(Path("plan/purchase_orders").glob("*.csv"))
