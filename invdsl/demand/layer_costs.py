@@ -7,6 +7,7 @@ import numpy as np
 from invdsl.demand.layers import Layers, Position
 
 TOO_LATE = 0.9  # no arrival serves a layer that is this likely to be lost already
+TOO_LATE_IF_COARSE = 0.5
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def standing(found: Layers, position: Position, rates: Rates, wanted: np.ndarray
 def _serve(found: Layers, position: Position, rates: Rates, arriving: np.ndarray) -> Use:
     asked = found.asked
     before = np.pad(asked, ((0, 0), (0, 0), (1, 0)))[..., :-1]
-    in_time = (before < TOO_LATE) | position.waits[:, None, None]
+    limit = TOO_LATE_IF_COARSE if found.coarse else TOO_LATE
+    in_time = (before < limit) | position.waits[:, None, None]
     live = (found.size > 0)[..., None] & arriving[:, None] & in_time
     item, layer, _ = live.nonzero()
     unit, holding, waits = rates.unit[item], rates.holding[item], position.waits[item]

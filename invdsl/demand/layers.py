@@ -55,6 +55,7 @@ class Layers:
     demand: np.ndarray  # by period, so far
     gone: np.ndarray  # by period: lost so far, before any order can arrive
     beyond: np.ndarray  # by period: asked for so far above the top layer
+    coarse: bool  # whether the problem is so large that it gets the fewest layers
 
 
 def layers(problem: Problem, wanted: np.ndarray, position: Position) -> Layers:
@@ -95,7 +96,7 @@ def layers(problem: Problem, wanted: np.ndarray, position: Position) -> Layers:
     ahead = middle + (position.supply + gone_at_mean - position.mean)[:, -1:]
     outlasts = (ahead / np.maximum(rate, 1e-12)[:, None] - 0.5).clip(0) * (middle > needed[:, None])
     due = (middle[..., None] < lacking[:, None]) & (size > 0)[..., None]
-    return Layers(size, asked, due, outlasts, demand, gone, beyond)
+    return Layers(size, asked, due, outlasts, demand, gone, beyond, count == FEWEST)
 
 
 @dataclass(frozen=True)

@@ -284,6 +284,15 @@ def test_both_methods_agree_and_the_expected_cost_is_the_simulated_one(mix):
     assert fast.expected_fill_rate == pytest.approx(run.fill_rate, abs=0.003)
 
 
+def test_the_coarse_layers_of_a_large_shop_give_nearly_as_good_a_plan(monkeypatch):
+    problem = range_of(3, items=12, periods=6)
+    fine = invdsl.solve(problem)
+    monkeypatch.setattr("invdsl.demand.layers.CELLS", 1)
+    coarse = invdsl.solve(problem)
+    assert coarse.orders.quantity.tolist() != fine.orders.quantity.tolist()
+    assert coarse.expected_cost == pytest.approx(fine.expected_cost, rel=0.01)
+
+
 def test_a_short_budget_goes_where_it_earns_most():
     # Each unit of money earns 0.5 in the cheapest product, 2 in the dearest and 1 in the other.
     names = ["tea", "rye", "jam"]
