@@ -109,7 +109,13 @@ def _cost(store: Store) -> np.ndarray:
 
 
 def _stacked(blocks: list[csr_array], width: int) -> csr_array:
+    """The blocks as one matrix. They then share its memory, and their own is freed."""
     lengths = np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)])
     values = np.concatenate([np.zeros(0), *(block.data for block in blocks)])
     columns = np.concatenate([np.zeros(0, int), *(b.indices for b in blocks)], dtype=np.int32)
+    ends = np.cumsum([len(block.data) for block in blocks], dtype=int)
+    for block, end in zip(blocks, ends, strict=True):
+        span = slice(end - len(block.data), end)
+        block.data, block.indices = values[span], columns[span]
+        block.indptr = block.indptr.astype(np.int32, copy=False)
     return csr_array((values, columns, lengths.cumsum(dtype=np.int32)), (len(lengths) - 1, width))

@@ -26,7 +26,7 @@ from invdsl.methods.search import Session
 def arranged(net: Network, master: Master | None) -> tuple[Items, np.ndarray, np.ndarray]:
     """The items of a network or a part of one, each line's item, and each line's fee."""
     if master is None:
-        return *chain_items(net), net.setup
+        return *chain_items(net), np.array(net.setup)
     items, item = path_items(master, net)
     return items, item, master.base.setup[items.lot]
 

@@ -8,6 +8,7 @@ then the `extras`: the side columns, such as a modeler's own variables.
 from __future__ import annotations
 
 import copy
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from scipy.sparse import csr_array, vstack
 
 BANNED = 1e30  # the cost of a line that may not be used
 
+_BATCH = 500_000  # entries
 _BY_LINE = ("period", "surplus", "pack", "least", "setup", "supply", "tier")
 
 
@@ -85,12 +87,10 @@ class Network:
     @cached_property
     def units(self) -> np.ndarray:
         """What one typical unit counts for in each side row."""
-        side, counted = self.side, self.side.indices < self.lines
-        rows = np.flatnonzero(np.diff(side.indptr))
         total, count = np.zeros((2, len(self.limit)))
-        if len(rows):
-            total[rows] = np.add.reduceat(abs(side.data) * counted, side.indptr[rows])
-            count[rows] = np.add.reduceat(counted, side.indptr[rows], dtype=np.int64)
+        for rows in batches(self.side):
+            on_lines = abs(self.side[rows, : self.lines])
+            total[rows], count[rows] = on_lines.sum(1), np.diff(on_lines.indptr)
         return np.where(total > 0, total / np.maximum(count, 1), 1.0)
 
     @cached_property
@@ -135,22 +135,30 @@ def compact(matrix: csr_array) -> csr_array:
     return csr_array((matrix.data, indices, starts), matrix.shape)
 
 
+def batches(matrix: csr_array) -> list[slice]:
+    """Runs of rows with few enough entries that a working copy of one costs little memory."""
+    starts = np.searchsorted(matrix.indptr, np.arange(0, max(matrix.nnz, 1), _BATCH))
+    return [slice(*run) for run in itertools.pairwise(np.union1d(starts, [matrix.shape[0]]))]
+
+
 def surplus_caps(network: Network) -> np.ndarray:
     """The most of each line that a best plan buys beyond the demand.
 
     A lot that no demand needs is worth buying only while some row would break without it. If that
     row has no line on its other side, the row's own level bounds the line.
     """
-    side, lines = network.side, network.lines
+    lines = network.lines
     surplus = np.where(network.cost[:lines] < 0, np.inf, 0)
-    negative = np.flatnonzero((side.data < 0) & (side.indices < lines))
-    counts = np.diff(np.searchsorted(negative, side.indptr))
-    against = side[np.flatnonzero(counts)].maximum(0)
-    against.eliminate_zeros()
     most = np.concatenate([np.full(lines, np.inf), network.upper, network.extra_upper])
-    level = against @ most - network.limit[counts > 0]
-    units = np.ceil(np.repeat(level, counts[counts > 0]) / -side.data[negative])
-    np.maximum.at(surplus, side.indices[negative], units)
+    for rows in batches(network.side):
+        side = network.side[rows]
+        negative = np.flatnonzero((side.data < 0) & (side.indices < lines))
+        counts = np.diff(np.searchsorted(negative, side.indptr))
+        against = side[np.flatnonzero(counts)].maximum(0)
+        against.eliminate_zeros()
+        level = against @ most - network.limit[rows][counts > 0]
+        units = np.ceil(np.repeat(level, counts[counts > 0]) / -side.data[negative])
+        np.maximum.at(surplus, side.indices[negative], units)
     in_lots = (network.pack > 1) | (network.least > 1)
     return surplus + np.where(in_lots, network.pack + network.least, 0)
 

@@ -90,7 +90,7 @@ class Relaxation:
         for done in range(TUNING.root_rounds):
             root = self.root
             if done < 4 or root.stale or done % 4 == 0:
-                root.refresh(max(0.4, 1 - 0.2 * done))
+                root.refresh(max(0.4, 1 - 0.2 * done) if root.network.lines < TUNING.huge else 0.3)
             root.climb(2, 15)
             if done % 2 and (self.elastic or (done >= 7 and soaring)):
                 root.stretch()

@@ -14,6 +14,7 @@ class Tuning:
     row_norm: float = 0.5  # shrinks a side row's norm, as only some of its arcs are in doubt
     missed: float = 0.02  # arc scales that unchosen arcs may cost before arcs are chosen afresh
     box: float = 2e-6  # of the fine: a price's first box, small enough that no climb overshoots
+    huge: int = 2_000_000  # lines, from which the root starts on few arcs, to spare memory
     root_rounds: int = 60  # of climbing at the root, which most networks leave after about 12
 
     # The restricted master of a flow graph

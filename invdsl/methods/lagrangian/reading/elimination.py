@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
+from scipy.sparse import csr_array, eye_array, kron, vstack
 
+from invdsl.methods.lagrangian.network import batches, compact
 from invdsl.methods.lagrangian.reading.rows import NotCovered, entry_rows, picks
 from invdsl.model.flows import Flows
 
@@ -28,9 +29,9 @@ class Elimination:
         lines = np.arange(flows.lines.stop)
         slots = flows.line_item.astype(np.int64) * flows.periods + flows.line_period
         arrivals = csr_array((np.ones(len(lines)), (slots, lines)), (cells, width))
-        self._inflow = arrivals - picks(self.demand, width)
+        self._inflow = compact(arrivals - picks(self.demand, width))
         if not plain:
-            self._inflow = self._inflow - self._other_flows()
+            self._inflow = compact(self._inflow - self._other_flows())
 
     def _other_flows(self) -> csr_array:
         flows, opening = self.flows, self.flows.stock[:, 0]
@@ -94,12 +95,16 @@ class Elimination:
     def pull(self, rows: csr_array, spread: csr_array) -> csr_array:
         """The rows in new variables w, where the free columns change by spread·w."""
         flows, held = self.flows, rows[:, self.closing]
-        pulled = self.direct(rows) @ spread
         if not held.nnz:
-            return pulled
+            return compact(self.direct(rows) @ spread)
         since = np.tril(np.ones((flows.periods, flows.periods)))
         until_the_end = kron(eye_array(len(flows.stock)), csr_array(since), format="csr")
-        return pulled + (held @ until_the_end) @ (self.inflow @ spread)
+        inflow = compact(self.inflow @ spread)
+        pulled = [
+            compact(self.direct(rows[run]) @ spread + (held[run] @ until_the_end) @ inflow)
+            for run in batches(rows)
+        ]
+        return compact(vstack(pulled, format="csr"))
 
     def pull_cost(self, cost: np.ndarray) -> np.ndarray:
         """What one more unit of each free column costs."""

@@ -173,6 +173,10 @@ class Forms:
         self.rows |= rules & (abs(program.matrix) @ taken > 0)
         self._tiers, self._starts = np.array([line[kept], u[kept]]), starts[kept]
 
+    def forget(self) -> None:
+        """Free the arrays by form, which a network has taken over."""
+        del self.line, self.pack, self.least, self.setup, self.spread, self.most
+
     def settle(self, values: np.ndarray) -> None:
         """Set the switches, and the tier that each line reaches, from x."""
         values[self._switches[1]] = values[self._switches[0]] > 0

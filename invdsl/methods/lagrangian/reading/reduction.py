@@ -57,6 +57,7 @@ class Reading:
             total = rounded
         free[: flows.orders.stop] = free[graph.column] = False
         self._assemble(np.diff(total, axis=1, prepend=0) + 0.0, np.flatnonzero(free), side)
+        self.forms.forget()
 
     def _rest(self) -> np.ndarray:
         """Choose the bound from which each column is counted. Says which can leave it."""
@@ -125,7 +126,10 @@ class Reading:
         orders = np.argsort(warehouse, kind="stable")
         order = np.argsort(orders)[np.concatenate([flows.line_order[forms.line], real + home])]
         lines = np.argsort(order, kind="stable")
-        self.order_number, self.line_node = np.where(orders < real, orders, -1), node[lines]
+        self.order_number, self.line_node = (
+            np.where(orders < real, orders, -1),
+            node[lines].astype(np.int32),
+        )
         step = forms.step[item[lines]] if self.chain else np.ones(len(lines))
 
         def by_line(values: np.ndarray, other: float) -> np.ndarray:
@@ -134,18 +138,19 @@ class Reading:
         def by_order(values: np.ndarray, other: float) -> np.ndarray:
             return np.append(values, np.full(len(homes), other, values.dtype))[orders]
 
-        self.line_x, self.step = by_line(forms.line, -1), step
+        self.line_x, self.step = by_line(forms.line, -1).astype(np.int32), _lean(step)
         extras = np.append(extras, graph.column[self.edges])
         others = picks(sources, width, self._sign[sources]), csr_array((len(supplies), width))
         by_unit = vstack([forms.spread, *others], format="csr")[lines]
         opening = picks(flows.orders.start + self.order_number.clip(0), width, orders < real)
         spread = [diags_array(step) @ by_unit, opening, picks(extras, width, self._sign[extras])]
         self._spread = spread = compact(vstack(spread, format="csr").T.tocsr())
+        del by_unit
 
         totals = demand.sum(1) * forms.step if self.chain else np.zeros(len(demand))
         rows, limit, self.side_rows = ceilings(program, side)
         bounds, most = self._bounds(totals)
-        rows, limit = vstack([rows, bounds], format="csr"), np.append(limit, most)
+        rows, limit = compact(vstack([rows, bounds], format="csr")), np.append(limit, most)
         penalty = np.full(len(side), np.inf)
         penalty[self._slack_rows] = program.cost[self._slacks] / self._slack_factors
         span = self.elimination.upper - self.elimination.lower
@@ -155,9 +160,9 @@ class Reading:
             item=item[lines].astype(np.int32),
             period=by_line(flows.line_period[forms.line], 0),
             surplus=np.zeros(len(lines)),
-            pack=np.where(self.line_x < 0, 1, np.rint(by_line(forms.pack, 1) / step)),
-            least=np.ceil(by_line(forms.least, 0) / step - 1e-9),
-            setup=by_line(forms.setup, 0),
+            pack=_lean(np.where(self.line_x < 0, 1, np.rint(by_line(forms.pack, 1) / step))),
+            least=_lean(np.ceil(by_line(forms.least, 0) / step - 1e-9)),
+            setup=_lean(by_line(forms.setup, 0)),
             supply=lines >= bought + len(sources),
             tier=by_line(forms.tier, False),
             first=np.append(0, np.bincount(order, minlength=len(orders)).cumsum()),
@@ -168,8 +173,8 @@ class Reading:
             extra_upper=span[extras],
             extra_whole=program.integer[extras],
             cost=self.elimination.pull_cost(program.cost) @ spread,
-            column=np.arange(spread.shape[1]),
-            side=compact(self.elimination.pull(rows, spread)),
+            column=np.arange(spread.shape[1], dtype=np.int32),
+            side=self.elimination.pull(rows, spread),
             limit=limit - rows @ self.base,
             penalty=np.append(penalty[abs(self.side_rows) - 1], np.full(len(most), np.inf)),
             constant=program.objective(self.base),
@@ -240,3 +245,9 @@ class Reading:
         duals[rows] = 0
         np.add.at(duals, rows, -np.sign(self.side_rows) * prices[: len(rows)])
         return duals
+
+
+def _lean(values: np.ndarray) -> np.ndarray:
+    """The values, in no memory if all are alike."""
+    alike = len(values) and (values == values[0]).all()
+    return np.broadcast_to(values[0], len(values)) if alike else values
