@@ -434,6 +434,7 @@ def _finite(limit):
 def _solved(scip, cost):
     scip.hideOutput()
     scip.setParams({"limits/nodes": 20_000, "misc/allowstrongdualreds": False})
+    scip.setParam("limits/time", 30)  # it can circle in one node of an unbounded model
     scip.setObjective(cost)
     scip.optimize()
     if (status := scip.getStatus()) != "optimal":
