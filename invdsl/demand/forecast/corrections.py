@@ -23,7 +23,7 @@ def net_cancellations(
     """
     sold, moved = units + returned, np.zeros(len(units))
     reach = max(1, round(CANCELLED_WITHIN_DAYS / step_days))
-    for step in np.flatnonzero(returned.any(axis=0)):
+    for step in np.flatnonzero(returned.any(axis=0)).tolist():
         rows = np.flatnonzero(returned[:, step])
         back = np.arange(step, max(step - reach, 0) - 1, -1)
         amount, earlier = returned[rows, step, None], np.nan_to_num(sold[np.ix_(rows, back)])

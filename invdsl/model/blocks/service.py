@@ -89,7 +89,7 @@ def _position(m: Model, wanted: np.ndarray, rates: Rates) -> tuple[Terms, Positi
     opening = Terms.of(data.initial_stock * (data.period == 1))
     supply = (Terms.of(m.total("arrivals")) + opening + taken.times(-1)).onto(grid)
     supply = supply.keeping(wanted[supply.cells() // mean.shape[1]] & (supply.coefficients != 0))
-    pooled = _cells(supply.keeping(supply.coefficients < 0), mean.shape).any(axis=1)
+    pooled = _cells(supply.keeping(supply.coefficients < 0), mean.shape).sum(axis=1) > 0
     netted = (supply.labels < 0) & ~pooled[supply.cells() // mean.shape[1]]
     held = by_item(supply.keeping(netted).evaluate(np.ones(1))).cumsum(axis=1)
     supply = supply.keeping(~netted)
@@ -125,7 +125,7 @@ def _unmet(
     ):
         change = np.diff((due[layer_of] & (np.arange(periods) < until[:, None])) * 1, prepend=0)
         term, period = change.nonzero()
-        index = {dim: terms.index[dim][term] for dim in ITEM[:2]} | {"period": period}
+        index = {dim: period if dim == "period" else terms.index[dim][term] for dim in grid}
         total += Terms(grid, index, terms.labels[term], change[term, period] * 1.0)
     return total
 
@@ -137,6 +137,7 @@ def _fill_rate(
     position: Position,
     wanted: np.ndarray,
 ) -> None:
+    assert m.settings.fill_rate is not None
     counted = wanted & (position.first < position.mean.shape[1])
     early = np.pad(found.demand, ((0, 0), (1, 0)))[np.arange(len(wanted)), position.first]
     reachable = (found.demand[:, -1] - early)[counted].sum()
