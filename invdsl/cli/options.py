@@ -67,7 +67,7 @@ TimeLimit = Annotated[
     typer.Option(
         "--time-limit",
         metavar="SECONDS",
-        help="Keep the best plan at this time (300; shop: 60).",
+        help="Keep the best plan at this time (300).",
     ),
 ]
 Threads = Annotated[

@@ -24,7 +24,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "zero_prices": "skip",
             "split_rows": "add",
         },
-        "solver": {"gap": 0.001, "time_limit": 60.0},
+        "solver": {"gap": 0.001},
     },
 }
 

@@ -96,7 +96,7 @@ def solve(
         deadline = began + asked.time_limit - spent
         session = Session(backend, runner, options, deadline, progress, since=began)
         if asked.gap == PRESETS[chosen.model.preset]["solver"].get("gap"):
-            session.patience = max(_PATIENCE, asked.time_limit / 20)
+            session.patience = max(_PATIENCE, asked.time_limit / 100)
         with _catching_interrupt(session.interrupt):
             try:
                 plan = Planning(model, session, orders).plan(asked.method, best_effort)

@@ -75,7 +75,7 @@ def test_a_shops_search_ends_when_it_stalls_unless_a_gap_was_given(monkeypatch):
     monkeypatch.setattr("invdsl.methods.solve._PATIENCE", 0.05)
     problem = synthetic(2, "loose", seed=4).problem()
     plans = [invdsl.solve(problem, preset="shop", time_limit=10, gap=gap) for gap in (None, 1e-4)]
-    assert patience == [0.5, math.inf]
+    assert patience == [0.1, math.inf]
     assert ["stopped improving" in " ".join(plan.notes) for plan in plans] == [True, False]
 
 
