@@ -59,7 +59,9 @@ def test_the_example_of_own_distributions_works():
 
 
 def test_the_walk_shows_the_shipped_config():
-    assert code("from-sales.md", "toml") in (BIKE_SHOP.parent / "starters/bike_shop.toml").read_text()
+    assert (
+        code("from-sales.md", "toml") in (BIKE_SHOP.parent / "starters/bike_shop.toml").read_text()
+    )
 
 
 def test_two_files_give_the_purchase_order_that_the_page_shows(tmp_path, monkeypatch):
