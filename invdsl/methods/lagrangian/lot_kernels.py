@@ -117,10 +117,11 @@ def _plan(
 
 @inner
 def _scratch(items: Items) -> tuple[Array, Array]:
-    most = 0
+    most, states = 0, 0
     for k in range(len(items.due)):
         most = max(most, items.starts[k + 1] - items.starts[k])
-    return np.empty((most + 3, items.states.max())), np.empty(most, np.int64)
+        states = max(states, items.states[k])
+    return np.empty((most + 3, states)), np.empty(most, np.int64)
 
 
 @kernel
@@ -186,7 +187,7 @@ def improve(
                 )
         for o in (closing, opening):
             for line in range(first[max(o, 0)], first[o + 1]):
-                k = item[line]
+                k = np.int64(item[line])
                 if seen[k] != move and (o == opening or x[line] > 0):
                     seen[k], changed[count] = move, k
                     new_costs[k] = _plan(items, k, price, setup, is_open, table, used, trial)

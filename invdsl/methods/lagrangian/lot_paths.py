@@ -85,7 +85,9 @@ def plan_paths(
         for g in range(len(edges) - 1)
         if edges[g] >= sources and is_open[items.order[lines[edges[g]]]]
     ]
-    left, size = due[1:] - due[:-1], items.states[k]
+    left, size = np.empty(places, np.int64), items.states[k]
+    for place in range(places):
+        left[place] = due[place + 1] - due[place]
     if size:
         # table[m, c]: the most that the first m lots save on the first c units.
         table[0, :size], total, ending = 0.0, table[-1, :size], table[-2]
@@ -142,7 +144,10 @@ def plan_paths(
                 return np.inf
             x[fallback[place]] = left[place]
     cost = 0.0
-    for low, high in zip(edges[:-1], edges[1:]):  # noqa: B905, RUF007 (numba takes neither)
-        paths = lines[low:high]
-        cost += (x[paths] * price[paths]).sum() + setup[paths[0]] * (x[paths].sum() > 0)
+    for g in range(len(edges) - 1):
+        used = False
+        for line in lines[edges[g] : edges[g + 1]]:
+            cost += x[line] * price[line]
+            used = used or x[line] > 0
+        cost += setup[lines[edges[g]]] * used
     return cost

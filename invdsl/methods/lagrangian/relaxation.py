@@ -81,7 +81,8 @@ class Relaxation:
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
         best, gains, soaring, renewed = -math.inf, [], False, 0
-        former = best
+        # Whole extras make the bound climb long, and the linear program of `hopeless` slow.
+        former, gated = best, self.root.network.extra_whole.any()
         if not self.root.servable():
             return False
         if self.exact:
@@ -102,9 +103,7 @@ class Relaxation:
             soaring = max(gains[-2:]) > 1e-4 * size
             if self.exact:
                 self.search.proved(bound)
-                if root.refutes() or (
-                    done >= (30 if root.network.extras else 12) and soaring and self.hopeless()
-                ):
+                if root.refutes() or (done >= 12 and soaring and not gated and self.hopeless()):
                     return False
             enough = max(0.01 * self.session.options.gap * size, 0.01 * root.order_scale)
             settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough
