@@ -50,7 +50,7 @@ class Replay(_Measured):
 
     @unit("share of the reorder rule's cost")
     def track_cost(self, *_: Any) -> float:
-        cost = pd.read_csv(self.out / "backtest.csv", index_col="policy")["total_cost"]
+        cost = pd.read_csv(self.out / "backtest.csv", index_col="policy")["cost"]
         return cost.drop("reorder_point").min() / cost["reorder_point"]
 
 
