@@ -31,10 +31,11 @@ def _order_cycles(problem: Problem, rate: np.ndarray) -> np.ndarray:
     warehouses, products = data["stocked"].shape
     by_price = np.argsort(offers["unit_cost"].values, kind="stable")
     product = offers["product"].values[by_price]
-    place = offers["warehouse"].values[by_price] if "warehouse" in offers else 0 * product
+    by_warehouse = "warehouse" in offers.data_vars
+    place = offers["warehouse"].values[by_price] if by_warehouse else 0 * product
     item, first = np.unique(place * products + product, return_index=True)
     offer = by_price[first]
-    if "warehouse" not in offers:
+    if not by_warehouse:
         item = (np.arange(warehouses)[:, None] * products + item).ravel()
         offer = np.tile(offer, warehouses)
     at = {"supplier": offers["supplier"].values[offer], "warehouse": item // products}

@@ -144,7 +144,7 @@ def _rivals(point: Point, price: np.ndarray) -> np.ndarray:
     lines, price = point.bought, np.append(price, np.inf)
     own, found = supplier[lines], np.full(len(lines), -1)
     problem = point.model.problem  # otherwise, what can arrive earlier can arrive then too
-    varies = "period" in problem.offers or problem.has("offer_lead_time")
+    varies = "period" in problem.offers.data_vars or problem.has("offer_lead_time")
     for back in range(point.periods if varies else 1):
         at = slot[lines] - np.minimum(back, period[lines])
         line = np.where(supplier[first[at]] == own, second[at], first[at])
@@ -160,7 +160,7 @@ def _lowest_of_others(point: Point) -> np.ndarray:
         price = _with_tiers(price, offers["tier_from"].values, offers["tier_cost"].values)
     products = point.model.data.sizes["product"]
     group, wanted = offers["product"].values, index["product"][point.bought]
-    if "warehouse" in offers:
+    if "warehouse" in offers.data_vars:
         group = group + products * offers["warehouse"].values
         wanted = wanted + products * index["warehouse"][point.bought]
     supplier, groups = offers["supplier"].values, products * point.model.data.sizes["warehouse"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from invdsl.data.offers import supplied
 from invdsl.plan import cover
 from invdsl.plan.frames import dated, frame
 from invdsl.plan.limits import Limits, in_words
@@ -67,14 +68,12 @@ def _causes(point: Point, limits: Limits, item: np.ndarray, period: np.ndarray) 
 
 def _out_of_reach(point: Point, possible: np.ndarray) -> np.ndarray:
     """For each item, why nothing can arrive before its first possible delivery."""
-    offers = point.model.problem.offers
-    offered = np.zeros(point.model.data.stocked.shape, bool)
-    where = offers["warehouse"].values if "warehouse" in offers else slice(None)
-    offered[where, offers["product"].values] = True
-    lead = "the prices' periods or the lead time" if "period" in offers else "lead time"
+    data = point.model.problem.data
+    by_period = "period" in data["offered"].dims
+    lead = "the prices' periods or the lead time" if by_period else "lead time"
     texts = [
         f"{lead}: the first delivery can arrive in period {t + 1}" for t in range(point.periods)
     ]
     texts += [f"{lead}: no delivery can arrive within the plan", "no supplier offers it"]
     first = np.where(possible >= 0, possible, point.periods).min(1)
-    return np.array(texts, object)[np.where(offered.ravel()[point.items], first, -1)]
+    return np.array(texts, object)[np.where(supplied(data).ravel()[point.items], first, -1)]

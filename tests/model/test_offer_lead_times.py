@@ -96,3 +96,31 @@ def dock(m):
 )
 def test_a_modelers_rules_see_each_line_in_its_order(formulation, cost):
     assert solve(shop(1), formulation).objective == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("preset", ["paper", "shop"])
+def test_lead_times_by_warehouse_beside_prices_that_are_not(preset):
+    # S delivers Quick at once, and the rest in 1 period to W and in 2 to V. T is dearer.
+    item = [{"warehouse": w, "product": p} for w in "WV" for p in ("Quick", "Rest")]
+    tables = {
+        "suppliers": [
+            {"supplier": s, "warehouse": w, "lead_time": k}
+            for s in "ST"
+            for w, k in (("W", 1), ("V", 2))
+        ],
+        "prices": [
+            {"supplier": "S", "product": "Quick", "unit_cost": 1, "lead_time": 0},
+            {"supplier": "S", "product": "Rest", "unit_cost": 1},
+            {"supplier": "T", "product": "Rest", "unit_cost": 2},
+        ],
+        "stock": [each | {"holding_cost": 1, "shortage_cost": 9} for each in item],
+        "demand": [each | {"period": t, "mean": 4 * (t > 1)} for each in item for t in (1, 2, 3)],
+    }
+    problem = invdsl.from_frames(tables, settings={"model": {"pre_horizon": 0}}, preset=preset)
+    plan = solve(problem, best_effort=True)
+    assert plan.orders.quantity.sum() == 8 * 4 - 4  # Rest cannot be at V in period 2
+    reasons = plan.orders.groupby("product").why.agg(lambda why: {w.split(";")[0] for w in why})
+    assert reasons.to_dict() == {"Quick": {"only supplier"}, "Rest": {"cheapest"}}
+    assert plan.tables["shortfalls"].cause.tolist() == [
+        "lead time: the first delivery can arrive in period 3"
+    ]

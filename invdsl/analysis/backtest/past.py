@@ -117,7 +117,7 @@ class Past:
         listed, stocked = offers(self.terms[["offered"]]), self.terms["stocked"].values
         supplier, product = listed["supplier"].values, listed["product"].values
         live = stocked[:, product] & on_sale(self.terms)[product]
-        if "warehouse" in listed:
+        if "warehouse" in listed.data_vars:
             live &= np.arange(len(stocked))[:, None] == listed["warehouse"].values
         warehouse, at = np.nonzero(live)
         lines = Lines(supplier[at], warehouse, product[at], 0 * at, np.zeros(len(at)))

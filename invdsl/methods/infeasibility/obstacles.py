@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from invdsl.data.offers import supplied
 from invdsl.methods.infeasibility.elastic import amount
 from invdsl.model.blocks import core
 from invdsl.model.caps.propagation import implied
@@ -51,11 +52,8 @@ def out_of_reach(model: Model, flows: Flows, missing: np.ndarray) -> list[str]:
     items = np.flatnonzero(missing.any(1))
     if not len(items):
         return []
-    data, offers, first = model.data, model.problem.offers, first_delivery(flows)
+    data, offered, first = model.data, supplied(model.problem.data), first_delivery(flows)
     warehouses, products = data.warehouse.values, data["product"].values
-    offered = np.zeros((len(warehouses), len(products)), bool)
-    homes = offers["warehouse"].values if "warehouse" in offers else slice(None)
-    offered[homes, offers["product"].values] = True
     has_lines = np.bincount(flows.line_item, minlength=len(first)) > 0
     found = []
     for item in items:
