@@ -9,6 +9,7 @@ import xarray as xr
 from invdsl.analysis.shelves import Move
 from invdsl.data.schema import DIMS
 from invdsl.data.sparse import pick
+from invdsl.data.tariff import Tariff, ships_free
 from invdsl.io.errors import InputError, listed
 
 
@@ -37,10 +38,23 @@ class Lines:
 
     def pick(self, data: xr.Dataset, name: str) -> np.ndarray:
         """Each line's entry of an array over some of its dimensions, and then any others."""
+        return pick(data.variables[name], self._positions(data))
+
+    def tariff(self, data: xr.Dataset) -> Tariff:
+        return Tariff(data, self._positions(data))
+
+    def _positions(self, data: xr.Dataset) -> dict[str, np.ndarray]:
         at = {dim: getattr(self, dim) for dim in DIMS}
         if "period" in data.dims:  # an order beyond the plan's periods has the nearest one's terms
             at["period"] = self.period.clip(0, data.sizes["period"] - 1)
-        return pick(data[name], at)
+        return at
+
+    def order_costs(self, values: np.ndarray, data: xr.Dataset) -> np.ndarray:
+        """For `orders` of these values: the fixed cost of each, unless it ships free."""
+        cost = self.pick(data, "order_cost")
+        if "free_from" not in data:
+            return cost
+        return np.where(ships_free(values, cost, self.pick(data, "free_from")), 0, cost)
 
     def lead_times(self, data: xr.Dataset) -> np.ndarray:
         return self.pick(data, "offer_lead_time" if "offer_lead_time" in data else "lead_time")

@@ -13,7 +13,6 @@ from invdsl.analysis.lines import Lines, moves_by_period
 from invdsl.analysis.planned import Planned, PlanSource, planned_in
 from invdsl.analysis.shelves import TOLERANCE, Shelves
 from invdsl.analysis.tally import Simulation, Tally
-from invdsl.analysis.tariff import line_values, order_costs
 from invdsl.analysis.world import world_of
 from invdsl.data.problem import Problem
 from invdsl.data.schema import DIMS
@@ -100,8 +99,8 @@ def simulate(
         if progress:
             progress(first + count, samples)
 
-    values, (orders, order) = line_values(lines, data), lines.orders(data)
-    fixed = order_costs(orders, np.bincount(order, values, len(orders.period)), data)
+    values, (orders, order) = lines.tariff(data).value(lines.quantity), lines.orders(data)
+    fixed = orders.order_costs(np.bincount(order, values, len(orders.period)), data)
     costs = {"purchase": float(values.sum()), "order": float(fixed.sum())}
     return tally.result(seed, costs, _notes(planned, data, priced))
 

@@ -59,9 +59,9 @@ def evaluate(
 
     _check(out)
     problem, formulation = options.load(path, config, plugins, preset, today)
-    flags = {"name": solver, "method": method, "gap": gap, "time_limit": time_limit}
-    flags |= {"threads": threads}
-    problem = problem.with_settings(solver={k: v for k, v in flags.items() if v is not None})
+    problem = options.with_solver(
+        problem, name=solver, method=method, gap=gap, time_limit=time_limit, threads=threads
+    )
     with live_progress(context.obj, problem.settings.solver.time_limit) as progress:
         result = run(problem, orders, formulation, compare=compare, progress=progress)
     say(evaluation_text(result))

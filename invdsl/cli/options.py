@@ -124,6 +124,11 @@ def load(
     return problem, formulation or formulation_from(None)
 
 
+def with_solver(problem: "Problem", **flags: object) -> "Problem":
+    """The problem with those settings of [solver] that were given as options."""
+    return problem.with_settings(solver={k: v for k, v in flags.items() if v is not None})
+
+
 def _day(text: str) -> dt.date:
     from invdsl.io.errors import InputError
 

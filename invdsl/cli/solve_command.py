@@ -61,9 +61,15 @@ def solve(
     delivery.check_out(out, path)
     problem, formulation = options.load(path, config, plugins, preset, today)
     delivery.check_room(problem, out)
-    flags = {"name": solver, "method": method, "gap": gap, "time_limit": time_limit}
-    flags |= {"threads": threads, "seed": seed}
-    problem = problem.with_settings(solver={k: v for k, v in flags.items() if v is not None})
+    problem = options.with_solver(
+        problem,
+        name=solver,
+        method=method,
+        gap=gap,
+        time_limit=time_limit,
+        threads=threads,
+        seed=seed,
+    )
     advice = cumulative_saving(problem)
     seconds = {"launch": loaded - began, "read": time.monotonic() - loaded}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from invdsl.data import tariff
 from invdsl.data.calendar import Calendar, in_periods
 from invdsl.data.labels import Axes
 from invdsl.data.limits import MAX_ORDER_LINES
@@ -181,9 +182,8 @@ def _add_open_orders(
     arrays["open_quantity"] = (DIMS[1:], quantity)
 
     supplier = axes.locate(rows, arrays["lead_time"][0])[1]
-    due = rows["period"] + arrays["payment_term"][1][supplier]
-    if settings.model.credit_from == "order":
-        due = due - arrays["lead_time"][1][supplier]
+    lead_time, term = (arrays[name][1][supplier] for name in ("lead_time", "payment_term"))
+    due = tariff.due(rows["period"], lead_time, term, settings.model.credit_from)
     due = rows.get("payment_period", due).clip(0, axes.periods).astype(int)
     unpaid = np.bincount(due, rows.get("unpaid", 0), axes.periods + 1)
     arrays["unpaid"] = (("payment_period",), unpaid)

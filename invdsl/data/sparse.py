@@ -14,6 +14,8 @@ from invdsl.io.errors import InputError
 
 DENSE_CELLS = 1_000_000
 
+Array = xr.DataArray | xr.Variable
+
 
 class _Listed(BackendArray):
     """`values[k]` at the flat position `cells[k]` of the `grid`, and `fill` elsewhere."""
@@ -71,9 +73,10 @@ def listed_array(
     return indexing.MemoryCachedArray(indexing.LazilyIndexedArray(array))
 
 
-def _listed(array: xr.DataArray) -> _Listed | None:
+def _listed(array: Array) -> _Listed | None:
     """What is behind an array, if it is still lazy and whole."""
-    lazy = getattr(array.variable._data, "array", None)
+    variable = array.variable if isinstance(array, xr.DataArray) else array
+    lazy = getattr(variable._data, "array", None)
     if isinstance(lazy, indexing.LazilyIndexedArray) and isinstance(lazy.array, _Listed):
         ends = zip(lazy.key.tuple, lazy.array.shape, strict=True)
         if all(isinstance(k, slice) and k.indices(n) == (0, n, 1) for k, n in ends):
@@ -81,7 +84,7 @@ def _listed(array: xr.DataArray) -> _Listed | None:
     return None
 
 
-def nonzero(flags: xr.DataArray) -> tuple[np.ndarray, ...]:
+def nonzero(flags: Array) -> tuple[np.ndarray, ...]:
     """The positions of the true cells along each dimension, in row-major order."""
     listed = _listed(flags)
     if listed is None or listed.fill or listed.grid != flags.shape:
@@ -89,7 +92,7 @@ def nonzero(flags: xr.DataArray) -> tuple[np.ndarray, ...]:
     return np.unravel_index(listed.cells[listed.values.astype(bool)], listed.grid)
 
 
-def pick(array: xr.DataArray, positions: Mapping[Any, np.ndarray]) -> np.ndarray:
+def pick(array: Array, positions: Mapping[Any, np.ndarray]) -> np.ndarray:
     """An array's values at these positions, by dimension. Its other dimensions come last."""
     named: list[Hashable] = [dim for dim in array.dims if dim in positions]
     at = [positions[dim] for dim in named]
@@ -99,4 +102,5 @@ def pick(array: xr.DataArray, positions: Mapping[Any, np.ndarray]) -> np.ndarray
     if not named:
         shape = np.broadcast_shapes(*(np.shape(place) for place in positions.values()))
         return np.broadcast_to(array.values, (*shape, *array.shape))
-    return np.asarray(array.transpose(*named, ...).values[tuple(at)])
+    axes = sorted(range(array.ndim), key=lambda axis: array.dims[axis] not in positions)
+    return np.asarray(array.values.transpose(axes)[tuple(at)])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from invdsl.data import tariff
 from invdsl.model import grids
 from invdsl.model.grids import ITEM, LINE, ORDER, Grid
 from invdsl.model.mistakes import ModelError, unknown
@@ -22,9 +23,10 @@ class Totals:
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self.placed = xr.DataArray(space.order_periods) - space.data["lead_time"]
+        arrival, lead_time = xr.DataArray(space.order_periods), space.data["lead_time"]
+        self.placed = arrival - lead_time
         space.data["placed_in"] = self._within_horizon(self.placed)
-        self.pay_in(self.placed + space.data["payment_term"])
+        self.pay_in(tariff.due(arrival, lead_time, space.data["payment_term"], "order"))
 
     def grid(self, name: str) -> Grid:
         dims, data = {"value": LINE, "volume": ("warehouse", "period")}, self.space.data

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from invdsl.model.matrix import Family
-from invdsl.plan.point import TINY, Point
+from invdsl.plan.point import NOISE, TINY, Point
 
 MINIMA = ("min_order_value", "min_order_units")
 _DEMAND = ("safety_stock", "service_level", "fill_rate")
@@ -85,7 +85,7 @@ class Limits:
         lines, units = map(np.concatenate, zip(*changes, strict=True))
         trial, order = np.tile(np.arange(count), len(changes)), point.matrix.line_order[lines]
         now = point.of("x")[lines]
-        others = point.lines_in_order[order] - (now > 1e-9)
+        others = point.lines_in_order[order] - (now > NOISE)
         opened = ((others > 0) | (now + units > TINY)) - point.of("b")[order]
         share = np.ones(len(point.list_price))  # of the list price, that a line really pays
         listed = point.of("x")[point.bought] * point.list_price[point.bought]

@@ -9,11 +9,13 @@ import numpy as np
 import xarray as xr
 
 from invdsl.data.offers import pick
-from invdsl.model.matrix import Matrix
+from invdsl.data.tariff import Tariff
+from invdsl.model.matrix import TOLERANCE, Matrix
 from invdsl.model.model import ITEM, LINE, Model, Total, total_terms
 from invdsl.model.terms import Grid, Terms, on_grid
 
 TINY = 1e-6
+NOISE = 1.01 * TOLERANCE  # the units that a solver may leave on a line which it does not use
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +97,19 @@ class Point:
         stocked, at = self.model.data.stocked.values, self.line_index
         return (stocked.cumsum().reshape(stocked.shape) - 1)[at["warehouse"], at["product"]]
 
+    def tariff(self, lines: np.ndarray | slice = slice(None)) -> Tariff:
+        return Tariff(self.model.data, {dim: axis[lines] for dim, axis in self.line_index.items()})
+
     @cached_property
     def list_price(self) -> np.ndarray:
-        return pick(self.model.data.unit_cost, self.line_index)
+        return self.tariff().list_price
 
     def by_line(self, name: str, lines: np.ndarray, absent: float = 0.0) -> np.ndarray:
         """A standard array of the data at these lines. Tiers and packs are a second axis."""
         if not self.model.problem.has(name):
             return np.full(len(lines), absent)
         at = {dim: axis[lines] for dim, axis in self.line_index.items()}
-        return pick(self.model.data[name], at)
+        return pick(self.model.data.variables[name], at)
 
     def step(self, lines: np.ndarray) -> np.ndarray:
         """The least by which each line can change: a pack, or a unit."""
@@ -113,7 +118,7 @@ class Point:
     @cached_property
     def bought(self) -> np.ndarray:
         """The lines that the plan orders."""
-        return np.flatnonzero(self.of("x") > 1e-9)
+        return np.flatnonzero(self.of("x") > NOISE)
 
     @cached_property
     def bought_value(self) -> np.ndarray:

@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from invdsl.data.offers import positions
+from invdsl.data.tariff import Tariff, ships_free
 from invdsl.plan.limits import MINIMA, Limits, in_words
 from invdsl.plan.point import TINY, Point, least_of
 
@@ -48,11 +50,11 @@ def _supplier(point: Point, limits: Limits) -> _Phrases:
     lines, index = point.bought, point.line_index
     units, period = point.of("x")[lines], index["period"][lines]
     paid = point.bought_value / units * (1 - 1e-9)
-    lowest, rival = _lowest_of_others(point), _rivals(point, point.list_price)
-    at_best = lowest_prices(point)
-    best = _rivals(point, at_best) if point.model.problem.has("tier_from") else rival
+    lowest, instead = _lowest_of_others(point), _alternatives(point, point.list_price)
+    at_best = point.tariff().lowest_price
+    best = _alternatives(point, at_best) if point.model.problem.has("tier_from") else instead
     lowest_in_time = np.append(at_best, np.inf)[best]
-    dearer = (rival >= 0) & (point.list_price[rival] < paid)
+    dearer = (instead >= 0) & (point.list_price[instead] < paid)
 
     found = _Phrases(len(lines))
     found.add(np.isinf(lowest), "only supplier")
@@ -60,14 +62,15 @@ def _supplier(point: Point, limits: Limits) -> _Phrases:
     found.add(paid <= lowest_in_time, "cheapest that arrives by period {}", period + 1)
     found.add(~dearer, "no list price in time is lower")
 
-    name = point.model.data.supplier.values[index["supplier"][rival]]
-    order, other = point.matrix.line_order[lines], point.matrix.line_order[rival]
+    name = point.model.data.supplier.values[index["supplier"][instead]]
+    order, other = point.matrix.line_order[lines], point.matrix.line_order[instead]
     shared = dearer & (point.lines_in_order[order] > 1)
     found.add(np.isin(_trial(limits, shared, (lines, -units)), MINIMA), _MINIMUM)
     found.add(shared & _needed_for_free_shipping(point, point.bought_value), _FREE)
-    found.add(units < _smallest_lot(point, rival) - TINY, "cheaper {} sells larger lots", name)
-    plain = dearer & (index["period"][rival] == period) & ~_has_several_prices(point, rival)
-    rule = _trial(limits, plain, (lines, -units), (rival, units))
+    found.add(units < _smallest_lot(point, instead) - TINY, "cheaper {} sells larger lots", name)
+    plain = dearer & (index["period"][instead] == period)
+    plain &= ~point.tariff(instead).has_several_prices
+    rule = _trial(limits, plain, (lines, -units), (instead, units))
     found.add(np.isin(rule, MINIMA), "too little for the minimum order of cheaper {}", name)
     found.add(rule == "closures", "cheaper {} is closed", name)
     found.add(rule != "", "cheaper {} is ruled out by the {}", name, _in_words(rule))
@@ -97,8 +100,7 @@ def _quantity(point: Point, limits: Limits) -> _Phrases:
 
     found, early, fewer = _Phrases(len(lines)), spare >= step - TINY, units - step
     if point.model.problem.has("tier_from"):
-        start = point.by_line("tier_from", lines)
-        reached = np.where(start <= units[:, None] + TINY, start, -np.inf).max(1)
+        reached = point.tariff(lines).tier(units + TINY)[0]
         lower = point.bought_value < units * point.list_price[lines] * (1 - 1e-9)
         just = fewer < reached - TINY
         found.add(early & lower & just, "reaches the price break at {:.10g}", reached)
@@ -113,7 +115,7 @@ def _quantity(point: Point, limits: Limits) -> _Phrases:
     found.add((rule != "") & ~np.isin(rule, MINIMA), "all that fits the {}", _in_words(rule))
 
     rounded = (step != 1) & (least > TINY) & (least < step - TINY) & ~point.priced[item]
-    rounded &= ~_has_several_prices(point, lines)
+    rounded &= ~point.tariff(lines).has_several_prices
     for applies, ending in ((rounded, ", rounded up to packs of {2:.10g}"), (True, "")):
         found.add(applies & (last == period + 1), "for period {0}" + ending, period + 1, last, step)
         found.add(applies, "for periods {0} to {1}" + ending, period + 1, last, step)
@@ -132,7 +134,7 @@ def _in_words(rules: np.ndarray) -> np.ndarray:
     return np.array([*map(in_words, names)], object)[codes]
 
 
-def _rivals(point: Point, price: np.ndarray) -> np.ndarray:
+def _alternatives(point: Point, price: np.ndarray) -> np.ndarray:
     """For each line bought, another supplier's cheapest line that arrives no later, or -1."""
     supplier, period = (point.line_index[dim] for dim in ("supplier", "period"))
     slot, slots = point.line_item * point.periods + period, len(point.items) * point.periods
@@ -144,7 +146,7 @@ def _rivals(point: Point, price: np.ndarray) -> np.ndarray:
     lines, price = point.bought, np.append(price, np.inf)
     own, found = supplier[lines], np.full(len(lines), -1)
     problem = point.model.problem  # otherwise, what can arrive earlier can arrive then too
-    varies = "period" in problem.offers.data_vars or problem.has("offer_lead_time")
+    varies = "period" in problem.data["offered"].dims or problem.has("offer_lead_time")
     for back in range(point.periods if varies else 1):
         at = slot[lines] - np.minimum(back, period[lines])
         line = np.where(supplier[first[at]] == own, second[at], first[at])
@@ -154,40 +156,19 @@ def _rivals(point: Point, price: np.ndarray) -> np.ndarray:
 
 def _lowest_of_others(point: Point) -> np.ndarray:
     """For each line bought, the other suppliers' lowest price, at any quantity and time."""
-    offers, index = point.model.problem.offers, point.line_index
-    price = offers["unit_cost"].values
-    if point.model.problem.has("tier_from"):
-        price = _with_tiers(price, offers["tier_from"].values, offers["tier_cost"].values)
-    products = point.model.data.sizes["product"]
-    group, wanted = offers["product"].values, index["product"][point.bought]
-    if "warehouse" in offers.data_vars:
-        group = group + products * offers["warehouse"].values
+    data, index = point.model.problem.data, point.line_index
+    at, products = positions(data), data.sizes["product"]
+    price = Tariff(data, at).lowest_price
+    group, wanted = at["product"], index["product"][point.bought]
+    if "warehouse" in at:
+        group = group + products * at["warehouse"]
         wanted = wanted + products * index["warehouse"][point.bought]
-    supplier, groups = offers["supplier"].values, products * point.model.data.sizes["warehouse"]
+    supplier, groups = at["supplier"], products * data.sizes["warehouse"]
     first = least_of(group, price, groups)
     others = np.flatnonzero(supplier != supplier[first[group]])
     second = np.append(others, -1)[least_of(group[others], price[others], groups)]
     own = supplier[first[wanted]] == index["supplier"][point.bought]
     return np.append(price, np.inf)[np.where(own, second[wanted], first[wanted])]
-
-
-def lowest_prices(point: Point) -> np.ndarray:
-    """Each line's lowest unit cost, at any quantity."""
-    if not point.model.problem.has("tier_from"):
-        return point.list_price
-    lines = np.arange(len(point.list_price))
-    tiers = (point.by_line(name, lines) for name in ("tier_from", "tier_cost"))
-    return _with_tiers(point.list_price, *tiers)
-
-
-def _with_tiers(price: np.ndarray, start: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    return np.minimum(price, np.where(np.isfinite(start), cost, np.inf).min(1))
-
-
-def _has_several_prices(point: Point, lines: np.ndarray) -> np.ndarray:
-    tiers = point.by_line("tier_from", lines, np.inf).reshape(len(lines), -1)
-    packs = point.by_line("pack_units", lines).reshape(len(lines), -1)
-    return np.isfinite(tiers).any(1) | (packs > 0).any(1)
 
 
 def _smallest_lot(point: Point, lines: np.ndarray) -> np.ndarray:
@@ -199,6 +180,6 @@ def _smallest_lot(point: Point, lines: np.ndarray) -> np.ndarray:
 def _needed_for_free_shipping(point: Point, amount: np.ndarray) -> np.ndarray:
     """Whether each line's order ships free, and would not if it were smaller by this amount."""
     order = point.matrix.line_order[point.bought]
-    over = np.bincount(order, point.bought_value)[order]
-    over -= point.by_line("free_from", point.bought, np.inf)
-    return (over > -TINY) & (over < amount - TINY) & (point.by_line("order_cost", point.bought) > 0)
+    value = np.bincount(order, point.bought_value)[order]
+    terms = [point.by_line(name, point.bought, np.inf) for name in ("order_cost", "free_from")]
+    return ships_free(value + TINY, *terms) & ~ships_free(value - amount + TINY, *terms)

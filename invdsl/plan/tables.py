@@ -15,7 +15,6 @@ from invdsl.plan.frames import dated, frame
 from invdsl.plan.limits import Limits
 from invdsl.plan.orders import orders
 from invdsl.plan.point import Point
-from invdsl.plan.reasons import lowest_prices
 
 
 def costs(model: Model, matrix: Matrix, values: np.ndarray) -> dict[str, float]:
@@ -40,7 +39,7 @@ def floor(model: Model, flows: Flows) -> float | None:
     if point.priced.any():
         return None
     lowest = np.full(len(flows.demand), np.inf)
-    np.minimum.at(lowest, flows.line_item, lowest_prices(point))
+    np.minimum.at(lowest, flows.line_item, point.tariff().lowest_price)
     wanted = np.minimum(required(model, flows), flows.upper[flows.demand])
     net = flows.net(wanted).sum(1)
     if flows.balance is not None and flows.balance.nnz and "route" in data:

@@ -191,6 +191,20 @@ def test_the_command_names_shortfalls_and_writes_its_tables(tmp_path):
     assert json.loads((tmp_path / "out/simulation.json").read_text())["fill_rate"] == 0.9
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6])  # 4 needs no order
+def test_the_blocks_the_simulation_and_the_checker_charge_the_same(seed):
+    rules = ("free_shipping", "mixed_packs", ("discounts", "price_breaks")[seed % 2])
+    tables, settings = checker.random_problem(seed, rules)
+    free = {"without": ["budget", "storage", "order_size"], "pre_horizon": 3}
+    problem = invdsl.from_frames(tables, settings=settings).with_settings(model=free)
+    plan = invdsl.solve(problem, gap=0, threads=1)
+    checked = checker.check(tables, settings | {"model": free}, plan.orders).costs
+    simulated = invdsl.simulate(problem, plan, samples=1).costs
+    assert checked["purchase"] > 0
+    for name in ("purchase", "order"):
+        assert [plan.costs[name], simulated[name]] == pytest.approx([checked[name]] * 2, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_without_uncertainty_it_repeats_the_plan(seed):
     rules = ("open_orders", "transfers", "shelf_life", "discounts")

@@ -11,7 +11,6 @@ import numpy as np
 from invdsl.analysis.backtest.past import Past
 from invdsl.analysis.lines import Lines
 from invdsl.analysis.shelves import TOLERANCE, Move, Shelves
-from invdsl.analysis.tariff import line_values, order_costs
 from invdsl.analysis.world import on_sale
 
 
@@ -64,7 +63,9 @@ class Books:
 
         `values` are those that a plan gives its lines; a rule's are priced here.
         """
-        orders = self._place(lines, line_values(lines, self.terms) if values is None else values)
+        if values is None:
+            values = lines.tariff(self.terms).value(lines.quantity)
+        orders = self._place(lines, values)
         sales = self.past.sold(self.now)
         demand = np.nan_to_num(sales)
         deliveries = self.incoming.pop(self.now, np.zeros(demand.shape))
@@ -110,7 +111,7 @@ class Books:
         due = self.now + self.past.credit(lines)
         orders, order = lines.orders(terms)
         total = np.bincount(order, value, len(orders.period))
-        fixed, first = order_costs(orders, total, terms), np.full(len(total), np.inf)
+        fixed, first = orders.order_costs(total, terms), np.full(len(total), np.inf)
         np.minimum.at(first, order, lines.period)
         for at in np.unique(lines.period).tolist():
             these = lines.period == at

@@ -10,7 +10,6 @@ import numpy as np
 from invdsl.analysis.backtest.books import Position
 from invdsl.analysis.backtest.past import FLAT, Past
 from invdsl.analysis.lines import Lines
-from invdsl.analysis.tariff import line_values
 from invdsl.data.problem import Problem
 from invdsl.demand.distributions import groups_of
 
@@ -46,6 +45,7 @@ class ReorderPoint:
         self._known = cache(self._estimated)
         self._quantiles = cache(self._cumulative_quantiles)
         self.offers = cache(self._chosen_offers)
+        self._tariff = cache(lambda source: self.offers(source).tariff(self.terms))
         self.longest_review = max(REVIEWS) if np.isfinite(past.shortage_costs).any() else 1
 
     def opening_stock(self, period: int) -> np.ndarray:
@@ -76,7 +76,8 @@ class ReorderPoint:
             np.array([self._limit(orders, f"{end}_order_{measure}") for measure in _SIZES])
             for end in ("min", "max")
         )
-        pack, smallest = self._packs(offers)
+        tariff = self._tariff(rule.source)
+        pack, smallest = tariff.usual_lot
 
         def lots(extra: np.ndarray | float) -> np.ndarray:
             """The lines, with that many more periods of demand for every item."""
@@ -85,7 +86,7 @@ class ReorderPoint:
             return np.where(pack != 1, np.ceil(units / pack - 1e-9) * pack, up(units))
 
         def sizes(units: np.ndarray) -> np.ndarray:
-            value = line_values(replace(offers, quantity=units), self.terms)
+            value = tariff.value(units)
             return np.array([np.bincount(order, each, least.shape[1]) for each in (value, units)])
 
         units = lots(0)
@@ -101,7 +102,7 @@ class ReorderPoint:
         for at in np.flatnonzero(placed & (sizes(units) > most + 1e-9).any(axis=0)):
             lines = np.flatnonzero((order == at) & (units > 0))
             lines = lines[np.argsort(have[lines] / np.maximum(point[lines], 1e-9), kind="stable")]
-            price = line_values(replace(offers, quantity=pack), self.terms) / pack
+            price = tariff.value(pack) / pack
             room = most[:, at].copy()
             for line in lines:  # the most urgent first
                 fits = min(units[line], room[0] / max(price[line], 1e-12), room[1])
@@ -111,17 +112,6 @@ class ReorderPoint:
                 room = np.maximum(room - (units[line] * price[line], units[line]), 0)
         keep = (placed & (sizes(units) >= least - 1e-9).all(axis=0))[order] & (units > 0)
         return replace(offers, quantity=units)[keep]
-
-    def _packs(self, offers: Lines) -> tuple[np.ndarray, np.ndarray]:
-        """The pack size and least quantity. Of several packs, the cheapest without a minimum."""
-        size, least = (offers.pick(self.terms, name) for name in ("pack_size", "min_quantity"))
-        if "pack_units" not in self.terms:
-            return size, least
-        sizes, costs = (offers.pick(self.terms, name) for name in ("pack_units", "pack_cost"))
-        start = offers.pick(self.terms, "pack_from") if "pack_from" in self.terms else 0 * sizes
-        best = np.arange(len(size)), np.lexsort((costs, start > sizes, sizes == 0))[:, 0]
-        mixed = sizes[best] > 0
-        return np.where(mixed, sizes[best], size), np.maximum(least, mixed * start[best])
 
     def _rounded(self, offers: Lines, way: int, units: np.ndarray) -> np.ndarray:
         """Up (1) or down (-1), to the steps in which each product is counted."""

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from invdsl.data import tariff
 from invdsl.model.formulation import block
 from invdsl.model.model import LINE, ORDER, Model
 
@@ -11,10 +12,8 @@ from invdsl.model.model import LINE, ORDER, Model
 def discounts(m: Model) -> None:
     """All units of an order line cost the price of the tier that the line reaches."""
     offers = m.offers
-    # A tier ends one unit before the next begins, or just before it if units can be split.
     whole, exists = m.settings.integer & (offers.pack_size % 1 == 0), np.isfinite(offers.tier_from)
-    start = offers.tier_from.where(~whole, np.ceil(offers.tier_from)).where(exists, 0)
-    end = start - xr.where(whole, 1, 1e-3)
+    start, end = tariff.tier_ranges(offers.tier_from, whole)
     capped = exists.shift(tier=-1, fill_value=False)
     tiered = exists.any("tier")
 
@@ -41,7 +40,7 @@ def discounts(m: Model) -> None:
 
 
 def _price_packs_in_tiers(m: Model, offers: xr.Dataset) -> None:
-    """In a tier, a unit costs the lower of the tier's price and that of its pack."""
+    """Count the packs of each tier, as both prices bear on them."""
     both = np.isfinite(offers.tier_from) & (offers.pack_units > 0)
     if not both.any():
         return
@@ -53,18 +52,17 @@ def _price_packs_in_tiers(m: Model, offers: xr.Dataset) -> None:
     }
     for name, (rule, where) in rules.items():
         m.constrain(name, rule, where=where, definition=True, allow_empty=True)
-    # The value already counts both prices' differences from unit_cost. This takes the higher back.
-    higher = offers.tier_cost.clip(offers.pack_cost)
-    m.contribute("value", m.sum(units, ["tier", "pack"], weight=offers.unit_cost - higher))
+    saving = offers.pack_cost - tariff.price_in_tier(offers.pack_cost, offers.tier_cost)
+    counted = offers.unit_cost - offers.tier_cost  # the saving that the value already has
+    m.contribute("value", m.sum(units, ["tier", "pack"], weight=counted - saving))
     listed = m.variables["mixed_packs"] * (offers.pack_units * offers.pack_cost)
-    saved = m.sum(units, "tier", weight=(offers.pack_cost - offers.tier_cost).clip(0))
-    m.report("mixed_packs", value=listed - saved)
+    m.report("mixed_packs", value=listed - m.sum(units, "tier", weight=saving))
 
 
 @block(late=True, when=lambda m: m.problem.has("free_from"))
 def order_cost_waiver(m: Model) -> None:
     """The order cost is waived from an order value on: free shipping."""
-    offered = np.isfinite(m.data.free_from) & (m.data.order_cost > 0)
+    offered = tariff.can_ship_free(m.data.order_cost, m.data.free_from)
     waived = m.variable("order_waived", ORDER, where=offered, binary=True)
     threshold = m.data.free_from.where(offered, 0) * waived
     rules = {"waiver_value": m.total("value") >= threshold, "waiver_order": waived <= m.b}
@@ -76,7 +74,7 @@ def order_cost_waiver(m: Model) -> None:
 @block(when=lambda m: m.settings.credit_from == "arrival")
 def credit_from_arrival(m: Model) -> None:
     """The payment term runs from delivery, not from the order."""
-    m.pay_in(m.b.coords["period"] + m.data.payment_term)
+    m.pay_in(tariff.due(m.b.coords["period"], m.data.lead_time, m.data.payment_term, "arrival"))
 
 
 @block(late=True, when=lambda m: m.settings.budget_carries_over)
