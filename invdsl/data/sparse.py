@@ -92,6 +92,15 @@ def nonzero(flags: Array) -> tuple[np.ndarray, ...]:
     return np.unravel_index(listed.cells[listed.values.astype(bool)], listed.grid)
 
 
+def gather(array: Array, positions: Mapping[Any, np.ndarray], count: int) -> np.ndarray:
+    """An array's values at `count` cells, which have a position along every dimension."""
+    at = [positions[dim] for dim in array.dims]
+    if (listed := _listed(array)) is not None:
+        leading = len(listed.grid)
+        return listed.at(at[:leading])[(np.arange(count), *at[leading:])]
+    return np.broadcast_to(array.values[tuple(at)], count)
+
+
 def pick(array: Array, positions: Mapping[Any, np.ndarray]) -> np.ndarray:
     """An array's values at these positions, by dimension. Its other dimensions come last."""
     named: list[Hashable] = [dim for dim in array.dims if dim in positions]

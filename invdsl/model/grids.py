@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from invdsl.data import sparse
 from invdsl.data.sparse import _listed
 from invdsl.model.mistakes import ModelError
 
@@ -132,28 +133,28 @@ def refuse_other_dims(array: xr.DataArray, grid: Grid) -> None:
 
 def on_grid(values: xr.DataArray | float, grid: Grid) -> np.ndarray:
     """The values as a read-only dense array of the grid's shape, matched by label."""
-    array = xr.DataArray(values)
+    array = values if isinstance(values, xr.DataArray) else xr.DataArray(values)
     refuse_other_dims(array, grid)
     variable = array.variable
     for dim in array.dims:
         if (found := lookup(array, dim, grid[dim])) is not None:
             variable = variable.isel({dim: found})
-    sizes = {dim: len(labels) for dim, labels in grid.items()}
-    return variable.set_dims(sizes).transpose(*grid).values
+    ordered = variable.values.transpose(
+        [array.dims.index(dim) for dim in grid if dim in array.dims]
+    )
+    spread = tuple(slice(None) if dim in array.dims else None for dim in grid)
+    return np.broadcast_to(ordered[spread], shape_of(grid))
 
 
 def gather(values: xr.DataArray | float, grid: Grid, index: Index, count: int) -> np.ndarray:
     """An array's values at some cells of a grid, matched by label."""
     array = values if isinstance(values, xr.DataArray) else xr.DataArray(values)
     refuse_other_dims(array, grid)
-    at = []
+    at = {}
     for dim in array.dims:
         found = lookup(array, dim, grid[dim])
-        at.append(index[dim] if found is None else found[index[dim]])
-    if (listed := _listed(array)) is not None:
-        leading = len(listed.grid)
-        return listed.at(at[:leading])[(np.arange(count), *at[leading:])]
-    return np.broadcast_to(array.values[tuple(at)], count)
+        at[dim] = index[dim] if found is None else found[index[dim]]
+    return sparse.gather(array, at, count)
 
 
 def stored(array: xr.DataArray) -> np.ndarray:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Hashable, Iterable, Iterator
-from types import CodeType
+from types import CodeType, FunctionType
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from invdsl.data.sparse import nonzero
+from invdsl.data.offers import positions
+from invdsl.data.sparse import gather
 from invdsl.model import grids
 from invdsl.model.ledger import Ledger
 from invdsl.model.mistakes import ModelError
@@ -47,13 +48,13 @@ def _values(
     data: xr.Dataset, names: Iterable[Hashable] | None
 ) -> Iterator[tuple[Hashable, np.ndarray]]:
     """Each array as numbers. One over supplier and product is read at its offers only."""
-    offers = dict(zip(data["offered"].dims, nonzero(data["offered"]), strict=True))
+    offers = positions(data)
     count = len(offers["supplier"])
     for name in data.data_vars if names is None else [name for name in names if name in data]:
-        array = data[name]
+        array = data.variables[name]
         if {"supplier", "product"} <= set(array.dims):
-            index = {dim: offers.get(dim, np.zeros(count, int)) for dim in array.dims}
-            values = grids.gather(array, grids.grid_of(array), index, count)
+            places = {dim: offers.get(dim, np.zeros(count, int)) for dim in array.dims}
+            values = gather(array, places, count)
         else:
             values = array.values
         if values.dtype.kind not in "biuf":
@@ -104,13 +105,21 @@ def _reader(name: str, ledger: Ledger) -> str | None:
         if not ours or (name in ("requirement", "safety_stock") and not block.late):
             continue
         for function in (block.when, block.rule if used else None):
-            code = getattr(function, "__code__", None)
-            words = _words(code) if code else ()
+            words = _with_helpers(function) if isinstance(function, FunctionType) else ()
             if any(
                 word == name or (word.endswith("_") and name.startswith(word)) for word in words
             ):
                 return title
     return None
+
+
+def _with_helpers(function: FunctionType) -> Iterator[str]:
+    """The words of a function, and of those in its module that it calls."""
+    for word in _words(function.__code__):
+        yield word
+        helper = function.__globals__.get(word)
+        if isinstance(helper, FunctionType) and helper.__module__ == function.__module__:
+            yield from _words(helper.__code__)
 
 
 def _words(code: CodeType) -> Iterator[str]:

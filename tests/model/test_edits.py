@@ -130,6 +130,15 @@ def test_a_change_of_data_that_was_already_used_is_refused(problem, name, late, 
         invdsl.build(problem, STANDARD.add(change))
 
 
+def test_a_change_of_pack_prices_that_were_already_used_is_refused():
+    def dearer(m):
+        m.data["pack_cost"] = 2 * m.data.pack_cost
+
+    packs = [{"supplier": "S", "product": "P", "unit_cost": 1, "pack_size": n} for n in (2, 3)]
+    with pytest.raises(ModelError, match="changes pack_cost, which block 'pack_size' has already"):
+        invdsl.build(shop(prices=packs), STANDARD.add(dearer))
+
+
 def test_formulations_and_models_can_be_pickled(problem):
     fee = 2
     duty = invdsl.block(name="duty", when=lambda m: True)(lambda m: m.cost("duty", fee * m.x))
