@@ -26,8 +26,7 @@ def lot_for_lot(search: Search) -> np.ndarray:
     need, cost = flows.net(demand), program.cost[flows.lines]
     size = abs(on_lines)
     first_price = _FIRST_PRICE * (size @ abs(cost)) / np.maximum(size.power(2).sum(1), 1e-300)
-    held = program.cost[flows.stock[:, :0:-1]].cumsum(1)[:, ::-1]
-    cost = cost + held[flows.line_item, flows.line_period]
+    cost = cost + flows.held(program.cost)[flows.line_item, flows.line_period]
     cost[flows.upper[flows.lines] <= 0] = np.inf
     prices, closed = np.zeros(len(own)), flows.upper[flows.orders] <= 0
     forms, (pack, least) = Forms(flows), np.ones((2, len(cost)))

@@ -98,10 +98,17 @@ class Flows:
 
     def net(self, demand: np.ndarray) -> np.ndarray:
         """The least that must be bought for each item and period, and may be bought earlier."""
-        lacking = (self.lower[self.stock] - self.unordered(demand))[:, 1:]
-        total = np.maximum.accumulate(np.maximum(lacking, 0), axis=1)
+        return self.lacking(self.lower[self.stock], self.unordered(demand))
+
+    def lacking(self, least: np.ndarray, stock: np.ndarray) -> np.ndarray:
+        """The units to add in each period, if this stock is never to fall below `least`."""
+        total = np.maximum.accumulate(np.maximum(least - stock, 0)[:, 1:], axis=1)
         total = np.ceil(total - 1e-9) if self.whole else np.where(total > 1e-9, total, 0)
         return np.diff(total, axis=1, prepend=0) + 0.0
+
+    def held(self, cost: np.ndarray) -> np.ndarray:
+        """By item and period, what it costs to hold a unit from then to the end."""
+        return cost[self.stock[:, :0:-1]].cumsum(1)[:, ::-1]
 
     def point(self, x: np.ndarray, demand: np.ndarray | None = None) -> np.ndarray:
         """The values of all columns that follow from x, with foreign ones at their lower bounds."""

@@ -30,7 +30,7 @@ class Matrix:
         store = ledger.current()
         self.line_order: np.ndarray = ledger.line_order
         self.columns = {name: each.family for name, each in store.columns.items()}
-        self.labels = np.arange(store.width)
+        self.width: int = store.width
         self.rows: dict[str, Family] = {}
         self._lifted: tuple[Program, np.ndarray] | None = None
         count = 0

@@ -130,7 +130,7 @@ class Switches:
         pinned[flows.lines] = False
         pinned |= flows.lower == flows.upper
         pinned[self.on.indices[self.on.indices < len(pinned)]] = True
-        pinned[len(matrix.labels) :] = True
+        pinned[matrix.width :] = True
         batches, rules, gated = np.zeros(len(pinned), bool), self._rules, self.units
         block, used = ledger.blocks.get("shelf_life", (None, False))
         if used and block and getattr(block.rule, "__module__", "") == "invdsl.model.blocks.stock":

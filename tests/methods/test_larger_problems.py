@@ -11,7 +11,7 @@ import invdsl
 from benchmarks.synthetic import Size, synthetic
 from benchmarks.variants import varied
 from invdsl.methods import by_product, dispatch
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import ROUNDS
 from invdsl.methods.lot_for_lot import lot_for_lot
 from invdsl.methods.search import Search
 
@@ -56,7 +56,7 @@ def test_the_harder_shapes_are_solved_closely(variant):
 def test_the_gap_closes_without_the_solvers_search(variants, monkeypatch):
     instance = varied(synthetic(Size(20, 2, 4, 4, 34, 44), "retail", seed=5), *variants.split())
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
-    monkeypatch.setattr(TUNING, "solvable", 0)
+    monkeypatch.setattr(ROUNDS, "solvable", 0)
     plan = checked(instance, method="lagrangian", gap=2e-2)
     assert (plan.status, plan.method) == ("optimal", "lagrangian")
 

@@ -7,11 +7,10 @@ import pytest
 import checker
 import invdsl
 from benchmarks.synthetic import Size, synthetic
-from invdsl.methods.lagrangian import plain_driver
+from invdsl.methods.lagrangian import plain_driver, tree
 from invdsl.methods.lagrangian.concurrent import ConcurrentSolver
-from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.neighbourhood import Neighbourhood
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import ROUNDS, TREE
 from invdsl.methods.search import Search
 
 
@@ -41,28 +40,28 @@ def check(plan):
 
 @pytest.mark.parametrize(("solver", "threads"), [("highs", 1), ("highs", 2), ("scip", 2)])
 def test_the_solver_takes_over_from_a_slow_tree(solver, threads, monkeypatch):
-    monkeypatch.setattr(TUNING, "work", 1)
-    monkeypatch.setattr(TUNING, "race_rounds", 1)
+    monkeypatch.setattr(TREE, "work", 1)
+    monkeypatch.setattr(ROUNDS, "race", 1)
     waits = calls(monkeypatch, ConcurrentSolver, "wait")
     check(invdsl.solve(problem(), method="lagrangian", solver=solver, threads=threads))
     assert waits
 
 
 def test_a_tree_on_two_threads_and_short_of_memory_repeats(monkeypatch):
-    monkeypatch.setattr(TUNING, "tiny", 0)
-    monkeypatch.setattr(TUNING, "roomy_nodes", 1)
-    monkeypatch.setattr(TUNING, "kept_nodes", 6)
-    revivals = calls(monkeypatch, Dual, "revive")
+    monkeypatch.setattr(ROUNDS, "tiny", 0)
+    monkeypatch.setattr(TREE, "full_nodes", 1)
+    monkeypatch.setattr(TREE, "kept_nodes", 6)
+    unpacked = calls(monkeypatch, tree, "_unpack")
     first, second = (invdsl.solve(problem(), method="lagrangian", threads=2) for _ in range(2))
     check(first)
-    assert revivals
+    assert unpacked
     assert first.bound == second.bound
     assert first.orders.equals(second.orders)
 
 
 def test_the_tree_branches_on_a_sliver_of_an_order_that_makes_the_budget_fit(monkeypatch):
     """Rounding that sliver away leaves no plan, so a leaf there would hold the bound 0.1% down."""
-    monkeypatch.setattr(TUNING, "tiny", 0)
+    monkeypatch.setattr(ROUNDS, "tiny", 0)
     monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
     instance = synthetic(Size(40, 2, 4, 5, 70, 40), "tight", seed=26)
     plan = invdsl.solve(instance.problem(), method="lagrangian", gap=5e-5)
@@ -72,8 +71,8 @@ def test_the_tree_branches_on_a_sliver_of_an_order_that_makes_the_budget_fit(mon
 
 def test_trees_near_the_best_plan_improve_it_and_lend_no_bound(monkeypatch):
     """The dives over all warehouses and the single tree are off, so any gain is theirs."""
-    monkeypatch.setattr(TUNING, "tiny", 0)
-    for name in ("dive_whole", "redo_whole", "branch_whole"):
+    monkeypatch.setattr(ROUNDS, "tiny", 0)
+    for name in ("dive_whole", "optimise_whole", "branch_whole"):
         monkeypatch.setattr(plain_driver.PlainDriver, name, lambda *_: None)
     improve = plain_driver.PlainDriver.improve
     monkeypatch.setattr(plain_driver.PlainDriver, "improve", lambda d, n: improve(d, n) and n < 2)

@@ -207,7 +207,7 @@ def test_a_cost_without_terms_gets_a_note(problem):
 def test_faint_rows_are_judged_at_their_own_scale(problem):
     model = invdsl.build(problem, Formulation([lambda m: m.constrain("r", 1e-9 * m.x <= 12e-9)]))
     matrix = Matrix(model)
-    assert [matrix.admits(np.eye(len(matrix.labels))[0] * k) for k in (12, 13)] == [True, False]
+    assert [matrix.admits(np.eye(matrix.width)[0] * k) for k in (12, 13)] == [True, False]
     with pytest.raises(ModelError, match="smaller unit"):
         model.constrain("s", 1e-13 * model.x <= model.b)
 

@@ -69,7 +69,7 @@ def test_random_expressions_and_their_rows():
         np.random.default_rng(0),
         invdsl.build(invdsl.from_frames(catalogue(3, 5)), Formulation()),
     )
-    width = len(Matrix(model).labels)
+    width = Matrix(model).width
     for k in range(120):
         point = np.append(rng.integers(0, 4, width), 1.0)
         terms, numbers = random_pair(rng, model, point, 3)
@@ -81,7 +81,7 @@ def test_random_expressions_and_their_rows():
         model.constrain(f"r{k}", terms <= 0, allow_empty=True)
         matrix, excess = Matrix(model), np.zeros(found.size)
         if family := matrix.rows.get(f"r{k}"):
-            excess[family.cells] = matrix.excess(point[: len(matrix.labels)])[family.span]
+            excess[family.cells] = matrix.excess(point[: matrix.width])[family.span]
         own = terms.terms()
         varies = own.keeping(own.labels >= 0).evaluate(rng.random(width)).values.ravel()
         varies = abs(varies) > 1e-9
@@ -139,7 +139,7 @@ def test_they_are_linopy_objects_for_those_who_ask():
 
 def test_sums_by_group():
     model = invdsl.build(invdsl.from_frames(catalogue(1, 4)), Formulation())
-    point = np.ones(len(Matrix(model).labels) + 1)
+    point = np.ones(Matrix(model).width + 1)
     brand = pd.Series({"P3": "b", "P2": "", "P1": "a", "P0": "b"}, name="brand")
     weight = {"P0": 1, "P1": 10, "P2": 100, "P3": 1000}
 

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.sparse import vstack
 
 from invdsl.methods.infeasibility.elastic import DEMAND, SAFETY
 from invdsl.methods.infeasibility.obstacles import plain_items, usable_lines
 from invdsl.methods.starts import topped_up
 from invdsl.model.flows import Flows
 from invdsl.model.model import Model
+from invdsl.model.sparse_rows import ceilings
 
 _LARGE = 150_000  # lines, up to which the Lagrangian method answers in seconds
 _TRIES = 8  # of closing the orders that fall short of a minimum
@@ -33,16 +33,13 @@ class Greedy:
         matrix, program = flows.matrix, flows.matrix.program
         self.flows, self.wanted = flows, flows.lower[flows.demand]
         limits = ~matrix.row_mask("balance", "initial_stock", "ordering", DEMAND, SAFETY)
-        above = np.flatnonzero(limits & np.isfinite(program.row_upper))
-        below = np.flatnonzero(limits & np.isfinite(program.row_lower))
-        rows = vstack([program.matrix[above], -program.matrix[below]], format="csr")
+        rows, limit, origin = ceilings(program, limits)
         on_flow = np.ones(rows.shape[1])
         on_flow[flows.orders] = 0
         ceiling, floor = rows.maximum(0) @ on_flow > 0, rows.minimum(0) @ on_flow < 0
         self.mixed = (ceiling & floor).any()  # as a share is, whose room grows with the rest
-        self.ceilings, self.origin = rows[ceiling].tocsc(), np.append(above, below)[ceiling]
-        self.limit = np.append(program.row_upper[above], -program.row_lower[below])[ceiling]
-        self.usable = usable_lines(flows)
+        self.ceilings, self.origin = rows[ceiling].tocsc(), abs(origin[ceiling]) - 1
+        self.limit, self.usable = limit[ceiling], usable_lines(flows)
 
     @classmethod
     def of(cls, model: Model, flows: Flows) -> Greedy | None:
@@ -85,7 +82,7 @@ class Greedy:
             x = np.zeros(flows.lines.stop)
             self._fill(x, needs.copy(), self._room(stock), lines)
             held = flows.point(x, served(flows, x))[flows.stock]
-            lacking = self._lacking(flows.lower[flows.stock], held)
+            lacking = flows.lacking(flows.lower[flows.stock], held)
             self._fill(x, lacking, self._room(held, x), lines, kept=True)
             return flows.point(x, served(flows, x))
 
@@ -142,13 +139,9 @@ class Greedy:
     def _needs(self, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The units to buy by item and period, and the stock if they come just in time."""
         stock = self.flows.unordered(self.wanted)
-        needs = self._lacking(least, stock)
+        needs = self.flows.lacking(least, stock)
         stock[:, 1:] += needs.cumsum(1)
         return needs, stock
-
-    def _lacking(self, least: np.ndarray, stock: np.ndarray) -> np.ndarray:
-        total = np.maximum.accumulate((least - stock)[:, 1:].clip(0), axis=1)
-        return np.diff(np.ceil(total - 1e-9) if self.flows.whole else total, axis=1, prepend=0)
 
     def _room(self, stock: np.ndarray, x: np.ndarray | float = 0) -> np.ndarray:
         """What each ceiling leaves, if every order that may be placed is."""

@@ -3,15 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    QUANTITIES,
+)
 from invdsl.methods.search import Session
+from invdsl.model.sparse_rows import narrow
+
+
+def estimate(node: Dual, is_open: np.ndarray) -> tuple[float, Dual]:
+    """About the cost of a plan with exactly these orders, from below, and its multipliers."""
+    dual, net = node.copy(), node.network
+    dual.lower, dual.upper, dual.opened = (is_open.astype(float) for _ in range(3))
+    if not dual.servable():
+        return np.inf, dual
+    dual.worth = np.where(net.demand > 0, dual.cheapest(is_open)[1], 0)
+    dual.working, dual.pricing_gap, best = None, 0.0, -np.inf
+    if not len(net.limit) and not net.extras:
+        dual.keys, dual.shares = node.keys[:0], node.shares[:0]
+        dual.measure()
+        return dual.bound(), dual
+    for done in range(QUANTITIES.climbs):
+        dual.advance(QUANTITIES.climb)
+        last, best = best, max(best, dual.bound())
+        if done >= 2 and best - last < 1e-3 * node.order_scale and not dual.stale:
+            break
+    return best, dual
 
 
 def allocate(
@@ -28,9 +50,9 @@ def allocate(
     used = dual.keys[dual.shares > 1e-3]
     used = used[is_open[net.order[used // (net.demand.shape[1] + 1)]]]
     keys = np.union1d(used, _nearest(dual, anchor, unit))
-    for _ in range(30):
+    for _ in range(QUANTITIES.pricings):
         choices = _choices(dual, anchor, keys, unit)
-        relaxed = choices.relax(session, dual.fine)
+        relaxed = choices.relax(session, dual.artificial_cost)
         if relaxed is None:
             return None
         dual.prices, dual.priced = relaxed.prices, net.priced(relaxed.prices)
@@ -52,47 +74,35 @@ def allocate(
     return None if relaxed is None else (choices, relaxed)
 
 
-def refuted(root: Dual, session: Session) -> bool:
-    """Whether the side rows provably allow no plan, even with every order open and no minimum."""
-    net = root.network
-    minimums = net.side[:, net.order_columns].maximum(0) @ net.upper > 0
-    easy = Dual(replace(net, limit=np.where(minimums, 1e30, net.limit)))
-    easy.prices = root.prices * ~minimums
-    easy.priced = net.priced(easy.prices)
-
-    def proves(relaxed: Relaxed) -> bool:
-        judge = root.copy()
-        judge.prices = relaxed.prices
-        return judge.refutes()
-
-    found = allocate(easy, session, lambda relaxed: relaxed.feasible or proves(relaxed))
-    return found is not None and proves(found[1])
-
-
 def _nearest(dual: Dual, anchor: np.ndarray, unit: float) -> np.ndarray:
     """Arcs that rounding may need: the cheapest detours overall, and some for every tight order."""
     net, is_open = dual.network, dual.upper > 0
     periods = net.demand.shape[1]
-    ranked = dual.ranked(is_open, 3)
+    ranked = dual.ranked(is_open, QUANTITIES.depth)
     item, period, rank = np.nonzero(
-        (ranked >= 0) & (net.demand > 0)[..., None] & (np.arange(3) > 0)
+        (ranked >= 0) & (net.demand > 0)[..., None] & (np.arange(QUANTITIES.depth) > 0)
     )
     line, base = ranked[item, period, rank], anchor[item, period]
     regret = dual.priced[line] - dual.priced[base]
     cheapest = np.argsort(regret, kind="stable")
     keep = np.zeros(len(line), bool)
-    keep[cheapest[: TUNING.detours]] = True
+    keep[cheapest[: QUANTITIES.detours]] = True
     tight = np.zeros(net.orders, bool)
-    tight[net.side[np.flatnonzero(dual.watched)][:, net.order_columns].indices] = True
+    tight[net.side[np.flatnonzero(dual.active)][:, net.order_columns].indices] = True
     for end in (line, base):
         order = net.order[end[cheapest]]
         by_order = np.argsort(order, kind="stable")
-        place = np.arange(len(order)) - np.searchsorted(order[by_order], order[by_order])
-        keep[cheapest[by_order[(place < 6) & tight[order[by_order]]]]] = True
+        place = ranks(order[by_order])
+        keep[cheapest[by_order[(place < QUANTITIES.detours_each) & tight[order[by_order]]]]] = True
     spare = np.flatnonzero(is_open[net.order] & tight[net.order] & (net.surplus > 0))
     spare = spare[np.lexsort([dual.priced[spare], net.order[spare]])]
-    spare = spare[np.arange(len(spare)) - np.searchsorted(net.order[spare], net.order[spare]) < 3]
+    spare = spare[ranks(net.order[spare]) < QUANTITIES.spares_each]
     return np.concatenate([dual.key(line[keep], period[keep]), dual.key(spare, periods)])
+
+
+def ranks(groups: np.ndarray) -> np.ndarray:
+    """Each member's place in its group, for groups in ascending order."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)
 
 
 def _choices(dual: Dual, anchor: np.ndarray, keys: np.ndarray, unit: float) -> Choices:
@@ -105,11 +115,7 @@ def _choices(dual: Dual, anchor: np.ndarray, keys: np.ndarray, unit: float) -> C
     moves, count = np.flatnonzero(source >= 0), len(line)
     entries = (np.concatenate([line, source[moves]]), np.concatenate([np.arange(count), moves]))
     factors = np.repeat([1.0, -1.0], [count, len(moves)])
-    changes = csr_array((factors, entries), (net.extra_columns.start, count))
-    changes.indices, changes.indptr = (
-        changes.indices.astype(np.int32),
-        changes.indptr.astype(np.int32),
-    )
+    changes = narrow(csr_array((factors, entries), (net.extra_columns.start, count)))
     wanted = net.demand > 0
     base = np.concatenate([np.bincount(anchor[wanted], net.demand[wanted], net.lines), dual.upper])
     group = np.where(source >= 0, cell, net.demand.size + np.arange(count))

@@ -13,10 +13,12 @@ import numpy as np
 from invdsl.methods.lagrangian.compiled import Array, inner, kernel
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    ANNEAL,
+)
 
 
-class Market(NamedTuple):
+class Facilities(NamedTuple):
     """Arcs sorted by order, and the same arcs for each demand, cheapest first."""
 
     first: np.ndarray
@@ -37,16 +39,16 @@ def orders(dual: Dual, sweeps: int, seed: int) -> np.ndarray:
     """Which orders to open, after trying to change each that many times."""
     is_open, scale = np.append(dual.opened > 0.5, True), dual.order_scale
     return _anneal(
-        _market(dual),
+        _facilities(dual),
         is_open,
         sweeps * dual.network.orders,
-        TUNING.hot * scale,
-        TUNING.cold * scale,
+        ANNEAL.hot * scale,
+        ANNEAL.cold * scale,
         seed,
     )
 
 
-def _market(dual: Dual) -> Market:
+def _facilities(dual: Dual) -> Facilities:
     """The arcs that might be used. The last order is always open, at a price that nobody pays."""
     net = dual.network
     periods, orders = net.demand.shape[1], net.orders
@@ -56,9 +58,9 @@ def _market(dual: Dual) -> Market:
     priced = net.priced(prices)
 
     size = np.maximum(net.demand, 1e-9)
-    ranked = dual.ranked(dual.upper > 0, TUNING.alternatives)
+    ranked = dual.ranked(dual.upper > 0, ANNEAL.alternatives)
     costs = np.where(ranked >= 0, dual.priced[ranked], -np.inf)
-    reach = np.maximum(dual.worth, costs[..., 0]) + TUNING.reach * dual.arc_scale / size
+    reach = np.maximum(dual.worth, costs[..., 0]) + ANNEAL.reach * dual.arc_scale / size
     keys = dual.near(np.maximum(reach, costs.max(-1)), dual.upper > 0)
     line, period = np.divmod(keys[keys % (periods + 1) < periods], periods + 1)
     cell, unmet = net.item[line] * periods + period, _beyond_supplies(dual)
@@ -86,11 +88,11 @@ def _market(dual: Dual) -> Market:
     np.minimum.at(filler, net.order, unit)
     lacking = least > reachable
     fixed[lacking] += (
-        TUNING.filler * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
+        ANNEAL.filler * (least - reachable)[lacking] * np.minimum(filler[lacking], 1e9).clip(0)
     )
 
     ranked = np.argsort(demand + cost / (2 * cost.max(initial=0) + 1e-300), kind="stable")
-    return Market(
+    return Facilities(
         first=np.searchsorted(order, np.arange(orders + 1)).astype(np.uint32),
         order=order.astype(np.uint32),
         demand=demand.astype(np.uint32),
@@ -155,12 +157,12 @@ def _rates(
 
 
 @inner
-def _rank(market: Market, is_open: Array, best: Array, second: Array, d: int) -> None:
+def _rank(problem: Facilities, is_open: Array, best: Array, second: Array, d: int) -> None:
     """Find a demand's two cheapest open arcs. The last one is always open."""
     found = False
-    for k in range(market.starts[d], market.starts[d + 1]):
-        a = market.ranked[k]
-        if is_open[market.order[a]]:
+    for k in range(problem.starts[d], problem.starts[d + 1]):
+        a = problem.ranked[k]
+        if is_open[problem.order[a]]:
             second[d] = a
             if found:
                 return
@@ -168,23 +170,23 @@ def _rank(market: Market, is_open: Array, best: Array, second: Array, d: int) ->
 
 
 @inner
-def _fine(market: Market, o: int, load: float) -> float:
-    short = max(0.0, market.minimum[o] - load)
-    return market.rate[o] * short * short / market.minimum[o] if short > 0 else 0.0
+def _fine(problem: Facilities, o: int, load: float) -> float:
+    short = max(0.0, problem.minimum[o] - load)
+    return problem.rate[o] * short * short / problem.minimum[o] if short > 0 else 0.0
 
 
 @kernel
 def _anneal(
-    market: Market, is_open: Array, moves: int, hot: float, cold: float, seed: int
+    problem: Facilities, is_open: Array, moves: int, hot: float, cold: float, seed: int
 ) -> Array:
     """The best set of open orders met in that many moves: open one, close one, or both."""
-    orders, demands = len(market.successor), len(market.starts) - 1
+    orders, demands = len(problem.successor), len(problem.starts) - 1
     best, second = np.zeros(demands, np.uint32), np.zeros(demands, np.uint32)
     load, shift = np.zeros(orders + 1), np.zeros(orders + 1)
     touched, taken = np.empty(3 * demands + 2, np.uint32), np.full(demands, -1)
     for d in range(demands):
-        _rank(market, is_open, best, second, d)
-        load[market.order[best[d]]] += market.load[best[d]]
+        _rank(problem, is_open, best, second, d)
+        load[problem.order[best[d]]] += problem.load[best[d]]
     total, lowest, kept = 0.0, 0.0, is_open.copy()
     state = np.uint64(seed) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
     heat, cooling = hot, (cold / hot) ** (1 / moves)
@@ -195,49 +197,49 @@ def _anneal(
         o, kind, luck = move % orders, draw >> 45, ((draw & 0xFFFFFF) + 1) / 0x1000000
         other = -1
         if kind < 4:
-            other = market.successor[o]
+            other = problem.successor[o]
         elif kind == 4 and is_open[o]:  # the runner-up for one of this order's demands
-            span = market.first[o + 1] - market.first[o]
+            span = problem.first[o + 1] - problem.first[o]
             if span:
                 other = int(
-                    market.order[second[market.demand[market.first[o] + (draw >> 24) % span]]]
+                    problem.order[second[problem.demand[problem.first[o] + (draw >> 24) % span]]]
                 )
-        if other >= 0 and (is_open[other] == is_open[o] or not market.free[other]):
+        if other >= 0 and (is_open[other] == is_open[o] or not problem.free[other]):
             continue
-        if not market.free[o]:
+        if not problem.free[o]:
             continue
         closing, opening = (o, other) if is_open[o] else (other, o)
 
         change, count = 0.0, 0
         if opening >= 0:
-            change += market.fixed[opening]
-            for a in range(market.first[opening], market.first[opening + 1]):
-                d = market.demand[a]
+            change += problem.fixed[opening]
+            for a in range(problem.first[opening], problem.first[opening + 1]):
+                d = problem.demand[a]
                 now = best[d]
-                other_arc = second[d] if market.order[now] == closing else now
-                if market.cost[a] < market.cost[other_arc]:
-                    change += market.cost[a] - market.cost[now]
-                    shift[opening] += market.load[a]
-                    shift[market.order[now]] -= market.load[now]
-                    touched[count], taken[d] = market.order[now], move
+                other_arc = second[d] if problem.order[now] == closing else now
+                if problem.cost[a] < problem.cost[other_arc]:
+                    change += problem.cost[a] - problem.cost[now]
+                    shift[opening] += problem.load[a]
+                    shift[problem.order[now]] -= problem.load[now]
+                    touched[count], taken[d] = problem.order[now], move
                     count += 1
-            change += _fine(market, opening, shift[opening])
+            change += _fine(problem, opening, shift[opening])
             shift[opening] = 0.0
         if closing >= 0:
-            change -= market.fixed[closing] + _fine(market, closing, load[closing])
-            for a in range(market.first[closing], market.first[closing + 1]):
-                d = market.demand[a]
+            change -= problem.fixed[closing] + _fine(problem, closing, load[closing])
+            for a in range(problem.first[closing], problem.first[closing + 1]):
+                d = problem.demand[a]
                 if best[d] == a and taken[d] != move:
                     then = second[d]
-                    change += market.cost[then] - market.cost[a]
-                    shift[market.order[then]] += market.load[then]
-                    touched[count] = market.order[then]
+                    change += problem.cost[then] - problem.cost[a]
+                    shift[problem.order[then]] += problem.load[then]
+                    touched[count] = problem.order[then]
                     count += 1
             shift[closing] = 0.0
         for k in range(count):
             t = touched[k]
             if shift[t] != 0:
-                change += _fine(market, t, load[t] + shift[t]) - _fine(market, t, load[t])
+                change += _fine(problem, t, load[t] + shift[t]) - _fine(problem, t, load[t])
                 shift[t] = 0.0
         if change > -heat * np.log(luck):
             continue
@@ -245,12 +247,12 @@ def _anneal(
         for flipped in (opening, closing):
             if flipped >= 0:
                 is_open[flipped] = not is_open[flipped]
-                for a in range(market.first[flipped], market.first[flipped + 1]):
-                    d = market.demand[a]
-                    if market.cost[a] <= market.cost[second[d]] or second[d] == best[d]:
-                        load[market.order[best[d]]] -= market.load[best[d]]
-                        _rank(market, is_open, best, second, d)
-                        load[market.order[best[d]]] += market.load[best[d]]
+                for a in range(problem.first[flipped], problem.first[flipped + 1]):
+                    d = problem.demand[a]
+                    if problem.cost[a] <= problem.cost[second[d]] or second[d] == best[d]:
+                        load[problem.order[best[d]]] -= problem.load[best[d]]
+                        _rank(problem, is_open, best, second, d)
+                        load[problem.order[best[d]]] += problem.load[best[d]]
         total += change
         if total < lowest:
             lowest = total

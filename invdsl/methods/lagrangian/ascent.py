@@ -23,9 +23,7 @@ class Arcs(NamedTuple):
     priced cost of its `anchor` line, so that it follows a change of prices at once.
     """
 
-    first: (
-        np.ndarray
-    )  # each order's first arc. Extras follow the orders here, as orders without any
+    first: np.ndarray  # each order's first arc. Extras follow, as orders without any
     line: np.ndarray
     demand: np.ndarray
     size: np.ndarray

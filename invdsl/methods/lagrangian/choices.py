@@ -9,10 +9,9 @@ from scipy.sparse import block_diag, csr_array, diags_array, eye_array, hstack, 
 
 import invdsl_backends
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.network import compact
-from invdsl.methods.lagrangian.reading.rows import picks
 from invdsl.methods.lagrangian.repair import make_whole
 from invdsl.methods.search import Session
+from invdsl.model.sparse_rows import compact, picks
 from invdsl_backends import Program
 
 

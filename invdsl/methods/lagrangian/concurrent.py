@@ -13,7 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    ROUNDS,
+)
 from invdsl.methods.search import Search
 from invdsl_backends import Monitor, Program
 
@@ -30,7 +32,7 @@ class ConcurrentSolver(Monitor):
         choices = np.zeros_like(program.integer)
         choices[search.flows.orders] = True
         relaxed = replace(program, integer=program.integer & choices)
-        gap, threads = TUNING.solver_gap * session.options.gap, max(session.options.threads - 1, 1)
+        gap, threads = ROUNDS.solver_gap * session.options.gap, max(session.options.threads - 1, 1)
         self._result = partial(session.solve, relaxed, start, self, gap=gap, threads=threads)
         if session.options.threads > 1:
             pool = ThreadPoolExecutor(1)

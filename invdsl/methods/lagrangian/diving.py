@@ -8,13 +8,16 @@ from collections.abc import Callable
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    DIVE,
+    TREE,
+)
 
 Stop = Callable[[], bool]
 
 
 def dive(
-    root: Dual, stop: Stop, rng: np.random.Generator, pace: float = 0.3, noise: float = 0
+    root: Dual, stop: Stop, rng: np.random.Generator, pace: float = DIVE.pace, noise: float = 0
 ) -> np.ndarray:
     """Orders found by opening the likeliest ones, a share at a time, and climbing again.
 
@@ -27,27 +30,24 @@ def dive(
         child.fix(orders, side)
         if not side and not child.servable():
             return math.inf, child
-        for _ in range(4):
-            child.advance(3, 10, 0.5)
+        for _ in range(DIVE.climbs):
+            child.advance(DIVE.climb)
             if (
                 child.outgrown.mean() < 0.01
-                and not (child.pressed & ~child.watched).any()
-                and child.missed < 0.1 * root.order_scale
+                and not (child.violated & ~child.active).any()
+                and child.pricing_gap < 0.1 * root.order_scale
             ):
                 break
         return child.bound(), child
 
-    while not stop() and len(undecided := np.flatnonzero(node.doubt() > 2 * TUNING.decided)):
-        likely = node.opened[undecided] + min(0.05 * noise, 0.2) * rng.standard_normal(
-            len(undecided)
-        )
-        chosen = undecided[np.argsort(-likely, kind="stable")][
-            : min(most, math.ceil(pace * len(undecided)))
-        ]
-        # Orders at about one half tend to be substitutes, so few are opened at once.
-        chosen = chosen[(node.opened[chosen] > 0.55) | (np.arange(len(chosen)) <= len(chosen) // 8)]
+    while not stop() and len(undecided := np.flatnonzero(node.fractionality() > 2 * TREE.decided)):
+        likely = node.opened[undecided] + jitter(rng, len(undecided), noise, *DIVE.noise)
+        count = min(most, math.ceil(pace * len(undecided)))
+        chosen = undecided[np.argsort(-likely, kind="stable")][:count]
+        leading = np.arange(len(chosen)) <= len(chosen) // DIVE.few
+        chosen = chosen[(node.opened[chosen] > DIVE.sure) | leading]
         found, child = step(chosen, 1)
-        if found - bound > root.order_scale * (0.5 + 0.1 * len(chosen)):
+        if found - bound > root.order_scale * (DIVE.setback[0] + DIVE.setback[1] * len(chosen)):
             if len(chosen) > 1:
                 most = len(chosen) // 2
                 continue
@@ -56,33 +56,41 @@ def dive(
     return node.opened > 0.5
 
 
-def cross(
+def jitter(
+    rng: np.random.Generator, count: int, times: float, each: float, most: float
+) -> np.ndarray:
+    """Noise for an estimate, which grows with the dives that went before."""
+    return min(each * times, most) * rng.standard_normal(count)
+
+
+def crossover(
     root: Dual, first: np.ndarray, second: np.ndarray, stop: Stop, rng: np.random.Generator
 ) -> np.ndarray:
     """Dive among the orders on which two plans differ."""
     return _between(root, first & second, first | second, stop, rng)
 
 
-def redo_window(
+def fix_and_optimise(
     root: Dual, is_open: np.ndarray, stop: Stop, rng: np.random.Generator
 ) -> np.ndarray:
     """Dive among the orders of a few periods in a row, and keep the rest."""
     net = root.network
     since = net.order_period - rng.integers(-1, net.order_period.max(initial=0))
-    free = (since >= 0) & (since < TUNING.window) & (root.lower < root.upper)
+    free = (since >= 0) & (since < DIVE.window) & (root.lower < root.upper)
     return _between(
-        root, is_open & ~free, is_open | free & (root.opened > 2 * TUNING.decided), stop, rng
+        root, is_open & ~free, is_open | free & (root.opened > 2 * TREE.decided), stop, rng
     )
 
 
-def rescued(root: Dual, is_open: np.ndarray, prices: np.ndarray) -> np.ndarray:
+def repaired(root: Dual, is_open: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """Orders that allow no plan, with the flips that the fines on their broken rows call for.
 
     Flips in one warehouse and period tend to be substitutes, so only the best of them is made.
     """
-    net, gains = root.network, root.gains_at(prices, is_open)
-    saving = np.where(is_open, gains, -gains) * (root.lower < root.upper)
-    flips = np.flatnonzero(saving > 3 * root.order_scale)
+    net, fined = root.network, root.at(prices)
+    fined.measure(fined.cheapest(is_open)[1])
+    saving = np.where(is_open, fined.gains, -fined.gains) * (root.lower < root.upper)
+    flips = np.flatnonzero(saving > DIVE.flip * root.order_scale)
     flips = flips[np.argsort(-saving[flips], kind="stable")]
     slots = net.warehouse[flips] * (net.order_period.max() + 1) + net.order_period[flips]
     changed = is_open.copy()
@@ -100,6 +108,6 @@ def _between(
     node.opened = node.opened.clip(node.lower, node.upper)
     if (lower == upper).all() or not node.servable():
         return upper
-    for _ in range(3):
-        node.advance(3, 10, 0.5)
+    for _ in range(DIVE.first_climbs):
+        node.advance(DIVE.climb)
     return dive(node, stop, rng)

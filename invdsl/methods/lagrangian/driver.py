@@ -10,10 +10,14 @@ import numpy as np
 
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.concurrent import ConcurrentSolver
-from invdsl.methods.lagrangian.diving import rescued
+from invdsl.methods.lagrangian.diving import repaired
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.relaxation import Relaxation
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    DIVE,
+    QUANTITIES,
+    ROUNDS,
+)
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +51,13 @@ class Driver(ABC):
     def small(self) -> bool:
         """Whether the solver can be expected to finish what is left."""
         flows = self.search.flows
-        return max(flows.lines.stop, len(flows.lower) / 3) < TUNING.solvable
+        return max(flows.lines.stop, len(flows.lower) / 3) < ROUNDS.solvable
 
     def proved(self, bound: float) -> None:
         if self.exact:
             self.search.proved(bound)
 
-    def consider(self, is_open: np.ndarray, rescues: int = 8) -> None:
+    def consider(self, is_open: np.ndarray, repairs: int = DIVE.repairs) -> None:
         """Plan with these orders. While there is no plan at all, change those that allow none."""
         key = np.packbits(is_open).tobytes()
         if key in self.tried or self.stop():
@@ -64,8 +68,8 @@ class Driver(ABC):
         choices, relaxed = found
         log.debug("%d orders: %.2f, feasible: %s", is_open.sum(), relaxed.value, relaxed.feasible)
         if not relaxed.feasible:
-            if self.search.values is None and rescues and not self.relaxation.hopeless():
-                self.consider(rescued(self.root, is_open, relaxed.prices), rescues - 1)
+            if self.search.values is None and repairs and not self.relaxation.infeasible():
+                self.consider(repaired(self.root, is_open, relaxed.prices), repairs - 1)
             return
         if relaxed.value < self.value:
             self.best, self.value = is_open, relaxed.value
@@ -92,9 +96,12 @@ class Driver(ABC):
         if amounts is not None:
             self._offer(choices, amounts, relaxed)
         loss, gap = self.search.objective - relaxed.value, self.search.objective - self.search.bound
-        costly = (polish or amounts is None) and loss >= 0.5 * gap
+        costly = (polish or amounts is None) and loss >= QUANTITIES.polish_from * gap
         if choices.whole.any() and costly and not self.stop():
-            better = choices.polish(self.session, relaxed, amounts, 0.2 * self.tolerance, 100)
+            allowed = QUANTITIES.polish_gap * self.tolerance
+            better = choices.polish(
+                self.session, relaxed, amounts, allowed, QUANTITIES.polish_width
+            )
             if better is not None:
                 self._offer(choices, amounts := better, relaxed)
         return None if amounts is None else choices.plan(amounts)
@@ -111,7 +118,7 @@ class Driver(ABC):
         parts, shared = self.relaxation.parts
         prices = prices * shared
         cost = self.network.priced(prices)
-        duals = [self.root.within(part, part.of(self.network, cost)) for part in parts]
+        duals = [part.dual(self.root, cost) for part in parts]
         return duals, self.network.constant - (prices * self.network.limit).sum()
 
     def hull(self) -> tuple[np.ndarray, np.ndarray]:

@@ -13,20 +13,25 @@ and Bilde), with the demand rows relaxed as Erlenkotter does. In the code w is `
 from __future__ import annotations
 
 import copy
-import itertools
-from dataclasses import replace
 
 import numpy as np
 
 from invdsl.methods.lagrangian import ascent, working_set
-from invdsl.methods.lagrangian.network import BANNED, Network, Part, price_caps
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.network import BANNED, Network, price_caps
+from invdsl.methods.lagrangian.tuning import (
+    DUAL,
+    Climb,
+)
 
 
 class Dual:
     """Multipliers with their primal estimate. Steps look only at arcs and rows that may matter.
 
     Any multipliers prove a bound, since `bound` goes over all arcs without smoothing.
+
+    The working set is the arcs in `keys`, each with the estimated share of its demand in `shares`,
+    and the `active` rows. It is `stale` once a row outside it is `violated`, a demand's worth has
+    `outgrown` its arcs, or the arcs outside it take more than a small `pricing_gap` off the bound.
     """
 
     def __init__(
@@ -48,23 +53,26 @@ class Dual:
         served = (demand > 0) & (chosen >= 0)
         spend = abs(demand[served] * best[served]).sum()
         count, used = max(served.sum(), 1), max(len(np.unique(network.order[chosen[served]])), 1)
-        self.order_scale = max(fixed.mean() if len(fixed) else 0, 2e-3 * spend / used) or 1.0
+        self.order_scale = (
+            max(fixed.mean() if len(fixed) else 0, DUAL.least_order * spend / used) or 1.0
+        )
         # Where demand may go unserved, prices on rows rise until buying costs as much as that.
         without = self.cheapest(network.lower > 0)[1]
         optional = served & np.isfinite(without)
         self.order_scale *= max(1, demand[optional] @ without[optional] / (spend or np.inf))
         self.arc_scale = self.order_scale * used / count
         self.worth = np.where(served, best + self.arc_scale / np.maximum(demand, 1e-9), 0)
-        # No unit is worth this much. Holding prices below it keeps the sums accurate.
-        self.fine = 1e3 * (abs(network.cost[: network.lines]).max(initial=0) + self.order_scale)
-        self.ceiling = np.minimum(price_caps(network), self.fine / network.units)
+        # Of breaking a hard row. Holding prices below it keeps the sums accurate.
+        dearest = abs(network.cost[: network.lines]).max(initial=0)
+        self.artificial_cost = DUAL.artificial * (dearest + self.order_scale)
+        self.ceiling = np.minimum(price_caps(network), self.artificial_cost / network.units)
         if unpriced is not None:
             self.ceiling[unpriced] = 0
-        self.watched = self.pressed = (np.diff(network.extra_side.indptr) > 0) & (self.ceiling > 0)
+        self.active = self.violated = (np.diff(network.extra_side.indptr) > 0) & (self.ceiling > 0)
         self.turnover = float(abs(self.worth * demand).sum())
-        self.width, self.outgrown, self.missed = 1.0, served, 0.0
+        self.width, self.outgrown, self.pricing_gap = 1.0, served, 0.0
         self.boxed = self.at_box = False
-        self._measure()
+        self.measure()
 
     def cheapest(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each demand's cheapest line among these orders, and its priced cost a unit."""
@@ -85,7 +93,7 @@ class Dual:
     def near(self, reach: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """The keys of the arcs of these orders that cost at most `reach` a unit."""
         net = self.network
-        free = 0.2 * abs(net.cost[: net.lines])
+        free = DUAL.cheap_surplus * abs(net.cost[: net.lines])
         return ascent.near(
             net.first,
             net.item,
@@ -98,9 +106,18 @@ class Dual:
             usable,
         )
 
-    def _measure(self) -> None:
-        """Find `gains`: what opening each order adds to the bound, negative if it pays."""
+    def at(self, prices: np.ndarray, network: Network | None = None) -> Dual:
+        """The dual at other prices, or costs. It shares the rest, and has yet to be measured."""
+        twin = copy.copy(self)
+        twin.network = network or self.network
+        twin.prices, twin.priced = prices, twin.network.priced(prices)
+        return twin
+
+    def measure(self, worth: np.ndarray | None = None) -> None:
+        """Find `gains`, what opening each order adds to the bound: at this worth, if given."""
         net = self.network
+        if worth is not None:
+            self.worth = np.where(net.demand > 0, worth, 0)
         self.gains = ascent.order_gains(
             net.first, net.item, net.period, net.surplus, net.demand, self.priced, self.worth
         )
@@ -123,24 +140,24 @@ class Dual:
         keys, anchor, reach = working_set.choose(self, margin)
         self.keys, self.shares = keys, working_set.carried(self, keys)
         self.outgrown = np.zeros(self.network.demand.shape, bool)
-        self.watched = self.watched | self.pressed | (self.prices > 0)
+        self.active = self.active | self.violated | (self.prices > 0)
         self.working = working_set.WorkingSet.of(self, anchor, reach)
 
-    def climb(self, rounds: int, steps: int) -> None:
+    def climb(self, effort: Climb) -> None:
         """Improve the multipliers on the chosen arcs and rows.
 
         Prices run away if those arcs allow no plan. That climb is undone, and from then on a
         price may at most double between two choices of arcs: the boxstep method.
         """
         former, bound = self.copy(), self.bound()
-        self._climb(rounds, steps)
-        if not self.boxed and self.bound() < bound - 0.05 * max(abs(bound), self.turnover):
-            self._adopt(former)
+        self._climb(effort.rounds, effort.steps)
+        if not self.boxed and self.bound() < bound - DUAL.runaway * max(abs(bound), self.turnover):
+            self.adopt(former)
             self.opened, self.shares, self.extra = former.opened, former.shares, former.extra
-            self.outgrown, self.pressed, self.missed = former.outgrown, former.pressed, 0.0
+            self.outgrown, self.violated, self.pricing_gap = former.outgrown, former.violated, 0.0
             self.boxed = True
 
-    def _adopt(self, other: Dual) -> None:
+    def adopt(self, other: Dual) -> None:
         """Take over its multipliers, for which arcs have yet to be chosen."""
         self.prices, self.priced, self.worth = other.prices, other.priced, other.worth
         self.gains, self.working = other.gains, None
@@ -155,7 +172,7 @@ class Dual:
             np.append(self.lower, self.extra_lower),
             np.append(self.upper, self.extra_upper),
         )
-        width = self.width * TUNING.arc_width * self.arc_scale
+        width = self.width * DUAL.arc_width * self.arc_scale
         worth, units, seen = ascent.climb(
             arcs, at, self.shares, estimate, lower, upper, width, rounds, steps
         )
@@ -169,11 +186,11 @@ class Dual:
         self._reprice()
         point = np.zeros(len(net.cost))
         point[columns] = units
-        self.pressed = (net.side @ point > net.limit + 1e-9) & (self.ceiling > 0)
-        self._measure()
+        self.violated = (net.side @ point > net.limit + 1e-9) & (self.ceiling > 0)
+        self.measure()
         both = np.array([seen[: net.orders], self.gains])[:, self.upper > 0]
         taken = np.where(both < 0, 1, self.lower[self.upper > 0])
-        self.missed = float(np.subtract(*(both * taken).sum(1)))
+        self.pricing_gap = float(np.subtract(*(both * taken).sum(1)))
 
     def _reprice(self) -> None:
         """Find `priced`, after lowering any prices that would make an unbounded extra pay."""
@@ -192,34 +209,11 @@ class Dual:
             self.prices = self.prices * factor
             self.priced = net.priced(self.prices)
 
-    def stretch(self) -> None:
-        """Move the prices of all limits together while that pays, which steps do only slowly.
-
-        They are scaled, and the weightiest are shifted: a total that is short moves all alike.
-        """
-        net, usable, wanted = self.network, self.upper > 0, self.network.demand > 0
-        margin = self.worth - np.where(wanted, self.cheapest(usable)[1], 0)
-        for shift, step in itertools.product((False, True), (1, 0.25, -0.2)):
-            for _ in range(10):
-                way, weight = self.prices * (net.limit > 0), self.prices * net.limit
-                if shift:
-                    weighty = weight > 0.02 * weight.max(initial=0)
-                    way = weighty * way[weighty].max(initial=0)
-                twin = copy.copy(self)
-                twin.prices = np.clip(self.prices + step * way, 0, self.ceiling)
-                twin.priced = net.priced(twin.prices)
-                best = twin.cheapest(usable)[1] + margin
-                twin.worth = np.where(wanted, np.minimum(best, twin.cheapest(net.lower > 0)[1]), 0)
-                twin._measure()
-                if twin.bound() <= self.bound() + self.order_scale:
-                    break
-                self._adopt(twin)
-
-    def advance(self, rounds: int, steps: int, margin: float = 1) -> None:
+    def advance(self, effort: Climb) -> None:
         """Climb, after choosing arcs and rows afresh if the last choice no longer serves."""
         if self.stale:
-            self.refresh(margin)
-        self.climb(rounds, steps)
+            self.refresh(effort.margin)
+        self.climb(effort)
 
     @property
     def stale(self) -> bool:
@@ -227,12 +221,12 @@ class Dual:
         return (
             self.working is None
             or self.at_box
-            or self.missed > TUNING.missed * self.arc_scale
-            or bool(self.outgrown.any() or (self.pressed & ~self.watched).any())
+            or self.pricing_gap > DUAL.pricing_gap * self.arc_scale
+            or bool(self.outgrown.any() or (self.violated & ~self.active).any())
         )
 
     @property
-    def adrift(self) -> bool:
+    def extras_infeasible(self) -> bool:
         """Whether the extras' estimate still breaks their own rows. Prices then have far to go,
         however little the bound has moved.
         """
@@ -242,7 +236,7 @@ class Dual:
         excess = (net.extra_side @ self.extra - net.limit)[own].clip(0)
         return bool(excess.sum() > 0.1 + 1e-3 * len(excess))
 
-    def doubt(self) -> np.ndarray:
+    def fractionality(self) -> np.ndarray:
         """How far each free order's estimate is from 0 and from 1."""
         return np.where(self.lower < self.upper, np.minimum(self.opened, 1 - self.opened), 0)
 
@@ -259,101 +253,15 @@ class Dual:
         left = np.bincount(net.order, net.cost[: net.lines] < BANNED, net.orders)
         self.fix((left == 0) & (self.lower == 0), 0)
         self.priced, self.working = net.priced(self.prices), None
-        self._measure()
-
-    def moved(self, network: Network, keys: np.ndarray, shares: np.ndarray) -> Dual:
-        """These multipliers on a network with other lines, with the shares of these arcs."""
-        twin, ranked = self.copy(), np.argsort(keys)
-        twin.network, twin.keys, twin.shares = network, keys[ranked], shares[ranked]
-        twin.priced, twin.working = network.priced(self.prices), None
-        twin._measure()
-        return twin
-
-    def refutes(self) -> bool:
-        """Whether the prices prove that no plan keeps the hard rows, whatever it may cost."""
-        net = self.network
-        prices = np.where(np.isinf(net.penalty), self.prices, 0)
-        if not (prices > 0.01 * self.ceiling).any():
-            return False
-        twin = copy.copy(self)
-        twin.network = replace(net, cost=BANNED * (net.cost == BANNED), constant=0.0)
-        twin.prices, twin.priced = prices, twin.network.priced(prices)
-        cheapest = np.where(net.demand > 0, twin.cheapest(self.upper > 0)[1], 0)
-        for worth in (cheapest, self.worth):
-            twin.worth = worth
-            twin._measure()
-            if twin.bound() > 1e-6 * self.fine:
-                return True
-        return False
+        self.measure()
 
     def servable(self) -> bool:
         """Whether every demand has a line among the orders that may open."""
         return bool((self.cheapest(self.upper > 0)[0][self.network.demand > 0] >= 0).all())
-
-    def fixed(self, is_open: np.ndarray, rounds: int = 8) -> tuple[float, Dual]:
-        """About the cost of a plan with exactly these orders, from below, and its multipliers."""
-        twin = self.copy()
-        twin.lower, twin.upper, twin.opened = (is_open.astype(float) for _ in range(3))
-        if not twin.servable():
-            return np.inf, twin
-        twin.worth = np.where(self.network.demand > 0, twin.cheapest(is_open)[1], 0)
-        twin.working, twin.missed, best = None, 0.0, -np.inf
-        if not len(self.network.limit) and not self.network.extras:
-            twin.keys, twin.shares = self.keys[:0], self.shares[:0]
-            twin._measure()
-            return twin.bound(), twin
-        for done in range(4 * rounds):
-            twin.advance(2, 10, 0.5)
-            last, best = best, max(best, twin.bound())
-            if done >= 2 and best - last < 1e-3 * self.order_scale and not twin.stale:
-                break
-        return best, twin
-
-    def gains_at(self, prices: np.ndarray, is_open: np.ndarray) -> np.ndarray:
-        """Each order's gain at these prices, if a demand is worth its cheapest open line."""
-        twin = copy.copy(self)
-        twin.priced = self.network.priced(prices)
-        twin.worth = np.where(self.network.demand > 0, twin.cheapest(is_open)[1], 0)
-        twin._measure()
-        return twin.gains
 
     def copy(self) -> Dual:
         """Multipliers that can move on without changing these."""
         twin = copy.copy(self)
         for name in ("lower", "upper", "opened", "shares", "extra_lower", "extra_upper"):
             setattr(twin, name, getattr(self, name).copy())
-        return twin
-
-    def slim(self) -> Dual:
-        """These multipliers without the chosen arcs, which take most of the memory."""
-        twin, used = copy.copy(self), self.shares > 0
-        twin.keys, twin.shares, twin.working = self.keys[used], self.shares[used], None
-        twin.priced = np.zeros(0)
-        return twin
-
-    def revive(self) -> None:
-        """Make slim multipliers fit for use."""
-        self.priced = self.network.priced(self.prices)
-        self.refresh(1)
-
-    def within(self, part: Part, network: Network) -> Dual:
-        """These multipliers on one warehouse's own network."""
-        twin, stride = copy.copy(self), network.demand.shape[1] + 1
-        arcs = slice(
-            *np.searchsorted(self.keys, [part.lines.start * stride, part.lines.stop * stride])
-        )
-        twin.network, twin.working = network, None
-        twin.lower, twin.upper = self.lower[part.orders].copy(), self.upper[part.orders].copy()
-        twin.extra_lower, twin.extra_upper, twin.extra = (
-            values[part.extras] for values in (self.extra_lower, self.extra_upper, self.extra)
-        )
-        twin.outgrown, twin.ceiling = self.outgrown[part.items], self.ceiling[part.rows]
-        twin.worth, twin.opened = self.worth[part.items], self.opened[part.orders].copy()
-        twin.prices, twin.priced = self.prices[part.rows], self.priced[part.columns(self.network)]
-        twin.keys, twin.shares = (
-            self.keys[arcs] - part.lines.start * stride,
-            self.shares[arcs].copy(),
-        )
-        twin.gains, twin.turnover = self.gains[part.orders], 0.0
-        twin.watched, twin.pressed = self.watched[part.rows], self.pressed[part.rows]
         return twin

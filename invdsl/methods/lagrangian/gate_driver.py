@@ -12,13 +12,19 @@ import math
 
 import numpy as np
 
+from invdsl.methods.lagrangian import farkas
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
+from invdsl.methods.lagrangian.diving import jitter
 from invdsl.methods.lagrangian.driver import Driver
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.gates import Gates
 from invdsl.methods.lagrangian.relaxation import Relaxation
 from invdsl.methods.lagrangian.restriction import Restriction
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    GATES,
+    ROUNDS,
+    TREE,
+)
 from invdsl_backends import Program
 
 log = logging.getLogger(__name__)
@@ -58,8 +64,10 @@ class GateDriver(Driver):
             self._leader.improve(min(done, 2))
         if self.exact:
             self.search.begin("branch")
-            self._branch(TUNING.gate_nodes * 2 ** min(done, 2))
-        return done < (0 if self.small else 3 if self.search.values is None else math.inf)
+            self._branch(GATES.nodes * 2 ** min(done, 2))
+        return done < (
+            0 if self.small else ROUNDS.planless if self.search.values is None else math.inf
+        )
 
     def _nearest(self, node: Dual, wish: np.ndarray) -> np.ndarray | None:
         """The gates that keep the rows among themselves and agree most with these values."""
@@ -83,9 +91,9 @@ class GateDriver(Driver):
         child.ban(self.gates.lines[shut].indices)
         if not child.servable():
             return None
-        for done in range(2 * TUNING.gate_rounds):
-            if not self.stop() and (done < TUNING.gate_rounds or child.adrift):
-                child.advance(2, 15, 0.5)
+        for done in range(2 * GATES.climbs):
+            if not self.stop() and (done < GATES.climbs or child.extras_infeasible):
+                child.advance(GATES.climb)
         return child
 
     def _dive(self, start: Dual, noise: int) -> Dual | None:
@@ -96,15 +104,15 @@ class GateDriver(Driver):
             free = node.extra_lower[wide] < node.extra_upper[wide]
             if not free.any():
                 return node
-            wish = node.extra[wide] + min(0.03 * noise, 0.1) * self.rng.standard_normal(len(wide))
+            wish = node.extra[wide] + jitter(self.rng, len(wide), noise, *GATES.noise)
             if (values := self._nearest(node, wish)) is None:
                 return None
             # A gate that is shut in the estimate may yet be needed, so it is fixed last.
             doubt = abs(values - node.extra[wide])
             opening = np.flatnonzero(free & (values == 1))
             opening = opening[np.argsort(doubt[opening], kind="stable")]
-            sure = (doubt[opening] < 0.1).sum()
-            chosen = opening[: sure + math.ceil(TUNING.gate_pace * (len(opening) - sure))]
+            sure = (doubt[opening] < GATES.sure).sum()
+            chosen = opening[: sure + math.ceil(GATES.pace * (len(opening) - sure))]
             if len(chosen) == len(opening):
                 chosen = np.flatnonzero(free)
             else:
@@ -128,18 +136,18 @@ class GateDriver(Driver):
         wide = self.gates.wide
         weight = np.diff(self.gates.lines.indptr)[wide]
         for _ in range(nodes):
-            if not self._open or self.stop() or len(self._open) > TUNING.gate_memory:
+            if not self._open or self.stop() or len(self._open) > GATES.memory:
                 return
             bound, _, node = heapq.heappop(self._open)
             free = node.extra_lower[wide] < node.extra_upper[wide]
             doubt = np.minimum(node.extra, 1 - node.extra)[wide] * free
-            if doubt.max() < TUNING.decided:
+            if doubt.max() < TREE.decided:
                 self._closed = min(self._closed, bound)
                 continue
             gate = wide[[np.argmax(doubt * weight)]]
             sides = [(node, gate, np.array([side])) for side in (0.0, 1.0)]
             for child in self.session.map(lambda side: self._child(*side), sides):
-                if child is not None and not child.refutes():
+                if child is not None and not farkas.is_certificate(child):
                     found = max(bound, child.bound())
                     child.working = None
                     heapq.heappush(self._open, (found, next(self._count), child))

@@ -1,4 +1,4 @@
-"""Gates: whole extras without which some lines or orders must be zero, and the cuts they allow.
+"""Gates, or indicator variables: whole extras without which some lines or orders must be zero.
 
 A row Σx ≤ M·g is weak, as Σx ≤ M·b would be. The cuts give g the strength that b has.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from invdsl.methods.lagrangian.network import Network
-from invdsl.methods.lagrangian.reading.rows import entry_rows, picks
+from invdsl.model.sparse_rows import entry_rows, picks
 
 
 @dataclass(frozen=True)
@@ -41,23 +41,24 @@ class Gates:
         return cls(lines, orders, np.flatnonzero(wide), rows[opens @ wide > 0])
 
 
-def with_cuts(net: Network, chain: bool) -> Network:
-    """The network with the cuts of its gates. Those on demand need it to be a chain."""
+def with_cuts(net: Network, chain: bool) -> tuple[Network, np.ndarray]:
+    """The network with the cuts of its gates, and the rows that those make needless to price.
+
+    The cuts on demand need the network to be a chain.
+    """
     if not net.extra_whole.any():
-        return net
+        return net, np.zeros(0, int)
     gates = Gates.of(net)
-    cuts = [_order_cuts(net, gates)]
+    cuts, dominated = [_order_cuts(net, gates)], np.zeros(0, int)
     if chain and len(gates.wide):
         cuts += [_share_cuts(net, gates), _cover_cuts(net, gates)]
+        dominated = _dominated(net, gates.rows)
     rows, limits = zip(*cuts, strict=True)
-    return net.with_rows(vstack(rows, format="csr"), np.concatenate(limits))
+    return net.with_rows(vstack(rows, format="csr"), np.concatenate(limits)), dominated
 
 
-def dominated(net: Network) -> np.ndarray:
-    """The rows Σx ≤ M·g of a chain whose M is so large that the share cuts say more."""
-    if not net.extra_whole.any():
-        return np.zeros(0, int)
-    rows = Gates.of(net).rows
+def _dominated(net: Network, rows: np.ndarray) -> np.ndarray:
+    """Those of the rows Σx ≤ M·g whose M is so large that the share cuts say more."""
     rows = rows[net.side[rows][:, net.lines :].maximum(0).sum(1) == 0]
     found = net.side[rows][:, : net.lines].tocoo()
     items = len(net.demand)

@@ -12,7 +12,9 @@ from invdsl.methods.lagrangian.diving import dive
 from invdsl.methods.lagrangian.driver import Driver
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.lots import Lots, arranged, search_orders
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    LOTS,
+)
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +34,7 @@ class LotDriver(Driver):
 
     def improve(self, done: int) -> bool:
         self.search.begin("bound")
-        for _ in range(TUNING.lot_steps * 2 ** min(done, 5) * self.lots.chain):
+        for _ in range(LOTS.steps * 2 ** min(done, 5) * self.lots.chain):
             if not self.stop():
                 self.proved(bound := self.lots.climb())
                 log.debug("the split by item: %.2f", bound)
@@ -43,7 +45,7 @@ class LotDriver(Driver):
             return False
         duals, _ = self.warehouses(self.lots.prices)
         seeds = self.rng.integers(1, 2**31, len(duals))
-        heats = np.linspace(TUNING.lot_heat * min(done, 1), 0, 2 * 2 ** min(done, 3))
+        heats = np.linspace(LOTS.heat * min(done, 1), 0, 2 * 2 ** min(done, 3))
 
         def work(k: int) -> np.ndarray:
             part, rng = self.relaxation.parts[0][k], np.random.default_rng(seeds[k])
@@ -59,7 +61,7 @@ class LotDriver(Driver):
         self.consider(found)
         if self.best is None:
             self.consider(dive(self.root, self.stop, self.rng, noise=done))
-        return done < (1 if self.small or self.best is None else 12)
+        return done < (1 if self.small or self.best is None else LOTS.rounds)
 
     def first_guess(self) -> np.ndarray:
         """The orders that the multipliers favour, and any more that some demand needs."""

@@ -7,7 +7,9 @@ import numpy as np
 from invdsl.methods.lagrangian.lot_paths import SOURCE, SUPPLY, Items
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.network import Network
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    LOTS,
+)
 
 
 def chain_items(net: Network) -> tuple[Items, np.ndarray]:
@@ -57,7 +59,7 @@ def path_items(master: Master, net: Network) -> tuple[Items, np.ndarray]:
         starts=_starts(item[lines], count),
         lines=lines,
         due=due,
-        states=np.where(total <= TUNING.lot_states[1], total, 0),
+        states=np.where(total <= LOTS.states[1], total, 0),
         period=place[node],
         order=net.order,
         pack=pack[lot],
@@ -78,6 +80,6 @@ def _starts(item: np.ndarray, count: int) -> np.ndarray:
 
 def _states(states: np.ndarray, total: np.ndarray, item: np.ndarray, lot: np.ndarray) -> np.ndarray:
     """These states, or 0 for the items whose lots are too small beside the demand to matter."""
-    largest, (usual, most) = np.zeros(len(total), np.int64), TUNING.lot_states
+    largest, (usual, most) = np.zeros(len(total), np.int64), LOTS.states
     np.maximum.at(largest, item, lot)
     return np.where(states <= np.where(100 * largest > total, most, usual), states, 0)

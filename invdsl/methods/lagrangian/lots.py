@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from invdsl.methods.lagrangian import lot_kernels
+from invdsl.methods.lagrangian.allocate import ranks
 from invdsl.methods.lagrangian.anneal import minimums, successors
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.dual import Dual
@@ -19,7 +20,9 @@ from invdsl.methods.lagrangian.lot_paths import Items
 from invdsl.methods.lagrangian.lot_pool import Pool
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.network import BANNED, Network
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    LOTS,
+)
 from invdsl.methods.search import Session
 
 
@@ -54,7 +57,7 @@ class Lots:
         self.shares = np.maximum.reduceat((net.demand[net.item] * margins * later).sum(1), heads)
         self._order = net.order[heads]
         self._normalise(0.0)
-        self._normalise(0.1)
+        self._normalise(LOTS.first_even_share)
         self._most = net.surplus + self.items.due[net.item, -1]
 
     def _normalise(self, even: float) -> None:
@@ -107,8 +110,8 @@ class Lots:
         self.prices = self._reprice(
             self.prices, np.concatenate([x + np.where(cheap < 0, net.surplus, 0), opened]), pace
         )
-        self.shares[used] *= np.exp(TUNING.pull * pace)
-        self._normalise(TUNING.even_share * pace)
+        self.shares[used] *= np.exp(LOTS.pull * pace)
+        self._normalise(LOTS.even_share * pace)
         return float(bound - 1e-13 * abs(costs).sum())
 
     def allocate(
@@ -117,7 +120,7 @@ class Lots:
         """The best mix of item plans with these orders, by column generation."""
         net, prices = self.network, self.prices
         plans, memory = [], (self._trend.copy(), self._spread.copy())
-        for step in range(TUNING.warm_up):
+        for step in range(LOTS.warm_up):
             x, costs = self.plan(net.priced(prices), is_open)
             if not np.isfinite(costs).all() or stop():
                 return None
@@ -125,11 +128,11 @@ class Lots:
             prices = self._reprice(prices, np.concatenate([x, is_open]), 2 / (1 + step / 10))
         self._trend, self._spread = memory
         pool = Pool(node, self.item, self.fees, plans[-1], is_open, self.items)
-        for x in plans[-15:-1]:
+        for x in plans[-LOTS.first_columns : -1]:
             pool.add(x, np.ones(len(costs), bool))
-        for _ in range(20):
+        for _ in range(LOTS.pricings):
             choices = pool.choices(self.root.arc_scale)
-            relaxed = choices.relax(self.session, self.root.fine)
+            relaxed = choices.relax(self.session, self.root.artificial_cost)
             if relaxed is None:
                 return None
             priced = net.priced(relaxed.prices)
@@ -151,22 +154,22 @@ class Lots:
     ) -> tuple[Choices, Relaxed] | None:
         """The last mix, with item plans that stay clear of random halves of its tight rows."""
         pool, prices = self._last
-        for _ in range(TUNING.escapes):
+        for _ in range(LOTS.escapes):
             higher, rows = prices.copy(), choices.rows[rng.random(len(choices.rows)) < 0.5]
-            higher[rows] += 300 * self._stride[rows] * (prices[rows] > 0)
+            higher[rows] += LOTS.escape_price * self._stride[rows] * (prices[rows] > 0)
             x, costs = self.plan(self.network.priced(higher), pool.is_open)
             pool.add(x, np.isfinite(costs))
         return self._relaxed(pool)
 
     def _relaxed(self, pool: Pool) -> tuple[Choices, Relaxed] | None:
         choices = pool.choices(self.root.arc_scale)
-        relaxed = choices.relax(self.session, self.root.fine)
+        relaxed = choices.relax(self.session, self.root.artificial_cost)
         return None if relaxed is None else (choices, relaxed)
 
     def _widen(self, pool: Pool, prices: np.ndarray, tight: np.ndarray) -> None:
         """Give rounding room in the tight rows: item plans that ease them, and small spare lots."""
         net = self.network
-        for factor in (1.2, 1.6, 3, 8):
+        for factor in LOTS.raises:
             higher = prices.copy()
             higher[tight] = factor * prices[tight] + (factor - 1) * self._stride[tight]
             x, costs = self.plan(net.priced(higher), pool.is_open)
@@ -175,8 +178,7 @@ class Lots:
         concerned[net.side[tight][:, net.order_columns].indices] = True
         lines = np.flatnonzero(concerned[net.order] & (net.surplus > 0))
         lines = lines[np.lexsort([(net.cost[: net.lines] * pool.lot)[lines], net.order[lines]])]
-        rank = np.arange(len(lines)) - np.searchsorted(net.order[lines], net.order[lines])
-        pool.add_spares(lines[rank < 4])
+        pool.add_spares(lines[ranks(net.order[lines]) < LOTS.spares_each])
 
 
 def search_orders(
@@ -198,7 +200,7 @@ def search_orders(
         return is_open
     total = np.bincount(net.order, weight, net.orders)
     rate = (
-        TUNING.lot_fine
+        LOTS.fine
         * np.bincount(net.order, abs(price) * ((weight > 0) & (price < 0.1 * BANNED)), net.orders)
         / np.maximum(total, 1e-300)
     )

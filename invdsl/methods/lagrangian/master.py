@@ -14,10 +14,12 @@ from scipy.sparse import csr_array, vstack
 
 from invdsl.methods.lagrangian import paths
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.network import Network, compact, surplus_caps
+from invdsl.methods.lagrangian.network import Network, surplus_caps
 from invdsl.methods.lagrangian.reading import NotCovered, Reading
-from invdsl.methods.lagrangian.reading.rows import picks
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    MASTER,
+)
+from invdsl.model.sparse_rows import compact, picks
 
 
 class Master:
@@ -45,7 +47,7 @@ class Master:
         )
         self.cell_node = np.full(len(cell), -1)
         self.cell_node[self._cell] = nodes
-        self._keep = int(np.clip(TUNING.master_paths / max(len(nodes), 1), *TUNING.paths_each))
+        self._keep = int(np.clip(MASTER.paths / max(len(nodes), 1), *MASTER.paths_each))
         self._marks = np.random.default_rng(0).random(len(network.cost) + 1)
         self.paths = csr_array((0, len(network.cost)))
         if self._disposal(network.cost) is None:
@@ -97,10 +99,14 @@ class Master:
         used = dual.keys[dual.shares > 0]
         marks = self._signatures[used // 2]
         reach = dual.worth[self._cell, 0] + dual.arc_scale / self._amount
-        self._extend(priced, reach, dual.opened > 0.1, np.unique(used // 2))
+        self._extend(priced, reach, dual.opened > MASTER.likely, np.unique(used // 2))
         ranked = np.argsort(self._signatures)
         keys = 2 * ranked[np.searchsorted(self._signatures, marks, sorter=ranked)] + used % 2
-        return dual.moved(self.network, keys, dual.shares[dual.shares > 0])
+        renewed, ranked = dual.copy().at(dual.prices, self.network), np.argsort(keys)
+        renewed.keys, renewed.shares = keys[ranked], dual.shares[dual.shares > 0][ranked]
+        renewed.working = None
+        renewed.measure()
+        return renewed
 
     def _extend(
         self, priced: np.ndarray, reach: np.ndarray, likely: np.ndarray, kept: np.ndarray

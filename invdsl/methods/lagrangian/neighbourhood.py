@@ -12,7 +12,9 @@ import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.tree import Tree
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    TREE,
+)
 from invdsl.methods.search import Search
 
 
@@ -25,7 +27,7 @@ class Neighbourhood:
 
     def __init__(self, root: Dual, centre: np.ndarray, apart: np.ndarray, tolerance: float) -> None:
         self.root, self.centre, self.tolerance = root, centre, tolerance
-        disputed = [(apart != centre) | (abs(root.opened - centre) > far) for far in TUNING.dissent]
+        disputed = [(apart != centre) | (abs(root.opened - centre) > far) for far in TREE.distances]
         self._waiting = list({free.tobytes(): free for free in disputed if free.any()}.values())
         self._tree: Tree | None = None
 
@@ -34,15 +36,15 @@ class Neighbourhood:
         if (
             self._tree is None
             or self._tree.finished
-            or self._tree.nodes >= TUNING.neighbourhood_nodes
+            or self._tree.nodes >= TREE.neighbourhood_nodes
         ):
             if not self._waiting:
                 return None
             node, kept = self.root.copy(), ~self._waiting.pop(0)
             node.fix(kept, self.centre[kept])
             node.refresh(1)
-            for _ in range(6):
-                node.advance(2, 12)
+            for _ in range(TREE.neighbourhood_climbs):
+                node.advance(TREE.climb)
             self._tree = Tree(node, self.tolerance)
         self._tree.cutoff = search.objective - self.tolerance
         self._tree.grow(nodes, stop, search.session)

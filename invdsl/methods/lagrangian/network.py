@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from invdsl.model.sparse_rows import compact
+
 BANNED = 1e30  # the cost of a line that may not be used
 
 _BATCH = 500_000  # entries
@@ -128,13 +130,6 @@ class Network:
         return {name: getattr(self, name)[lines] for name in _BY_LINE}
 
 
-def compact(matrix: csr_array) -> csr_array:
-    """The matrix with sorted 32-bit indices, as the kernels are compiled for."""
-    matrix.sort_indices()
-    indices, starts = (a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr))
-    return csr_array((matrix.data, indices, starts), matrix.shape)
-
-
 def batches(matrix: csr_array) -> list[slice]:
     """Runs of rows with few enough entries that a working copy of one costs little memory."""
     starts = np.searchsorted(matrix.indptr, np.arange(0, max(matrix.nnz, 1), _BATCH))
@@ -171,79 +166,3 @@ def price_caps(net: Network) -> np.ndarray:
     cost = net.cost[net.extra_columns][entries.col[eases]].clip(0)
     np.minimum.at(caps, entries.row[eases], (1 - 1e-12) * cost / -entries.data[eases])
     return caps
-
-
-@dataclass(frozen=True)
-class Part:
-    """Where one warehouse lies in a network, and the side rows that concern it alone."""
-
-    items: slice
-    lines: slice
-    orders: slice
-    extras: np.ndarray
-    rows: np.ndarray
-
-    def columns(self, network: Network) -> np.ndarray:
-        return np.r_[
-            self.lines,
-            network.lines + self.orders.start : network.lines + self.orders.stop,
-            network.extra_columns.start + self.extras,
-        ]
-
-    def of(self, network: Network, cost: np.ndarray) -> Network:
-        """The warehouse as a network of its own, with these costs (the shared rows priced in)."""
-        lines, orders, column = self.lines, self.orders, self.columns(network)
-        rows, place = network.side[self.rows], np.empty(len(cost), np.int32)
-        place[column] = np.arange(len(column))
-        return replace(
-            network,
-            demand=network.demand[self.items],
-            item=network.item[lines] - np.int32(self.items.start),
-            **network.by_line(lines),
-            first=network.first[orders.start : orders.stop + 1] - lines.start,
-            warehouse=network.warehouse[orders],
-            order_period=network.order_period[orders],
-            lower=network.lower[orders],
-            upper=network.upper[orders],
-            extra_upper=network.extra_upper[self.extras],
-            extra_whole=network.extra_whole[self.extras],
-            cost=cost[column],
-            column=network.column[column],
-            side=csr_array(
-                (rows.data, place[rows.indices], rows.indptr), (len(self.rows), len(column))
-            ),
-            limit=network.limit[self.rows],
-            penalty=network.penalty[self.rows],
-            constant=0.0,
-        )
-
-
-def split(network: Network, item_warehouse: np.ndarray) -> tuple[list[Part], np.ndarray]:
-    """The warehouses, and a mask of the rows that they share.
-
-    An extra goes to the warehouse of one of its rows. Any choice gives valid bounds.
-    """
-    warehouse, side = network.warehouse, network.side
-    names = np.union1d(item_warehouse, warehouse)
-    extra = np.full(network.extras, names[0] if len(names) else 0)
-    owner = np.concatenate([warehouse[network.order], warehouse, extra]).astype(np.int32)
-    home, filled = np.full(len(network.limit), -1), np.flatnonzero(np.diff(side.indptr))
-    if network.extras:
-        rows, extras = network.extra_side.nonzero()
-        leading = side.indices[side.indptr[rows]]
-        known = leading < network.extra_columns.start
-        extra[extras[known]] = owner[leading[known]]
-        owner[network.extra_columns] = extra
-    if len(filled):
-        owners, starts = owner[side.indices], side.indptr[filled]
-        low, high = np.minimum.reduceat(owners, starts), np.maximum.reduceat(owners, starts)
-        home[filled] = np.where(low == high, low, -1)
-    parts = []
-    for w in names:
-        items, orders = (
-            slice(*np.searchsorted(a, [w, w + 1])) for a in (item_warehouse, warehouse)
-        )
-        lines = slice(network.first[orders.start], network.first[orders.stop])
-        own = np.flatnonzero(extra == w)
-        parts.append(Part(items, lines, orders, own, np.flatnonzero(home == w)))
-    return parts, home < 0

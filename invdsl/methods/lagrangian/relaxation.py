@@ -8,37 +8,56 @@ from functools import cached_property
 
 import numpy as np
 
-from invdsl.methods.lagrangian.allocate import refuted
+from invdsl.methods.lagrangian import farkas, line_search
+from invdsl.methods.lagrangian.decomposition import Part, split
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.gates import dominated, with_cuts
+from invdsl.methods.lagrangian.gates import with_cuts
 from invdsl.methods.lagrangian.master import Master
-from invdsl.methods.lagrangian.network import Part, split
 from invdsl.methods.lagrangian.reading import Reading
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    ROOT,
+)
 from invdsl.methods.search import Search
 
 log = logging.getLogger(__name__)
 
 
+class _Trend:
+    """The root's bound from round to round, with its last two gains and what counts as small."""
+
+    def __init__(self) -> None:
+        self.bound = self.best = -math.inf
+        self.gains: list[float] = []
+        self.rising, self.enough, self.slight = False, 0.0, 0.0
+
+    def add(self, root: Dual, gap: float) -> None:
+        bound = root.bound()
+        self.gains = [*self.gains[-1:], max(bound - self.best, bound - self.bound, 0)]
+        self.bound, self.best = bound, max(self.best, bound)
+        size = max(abs(bound), 0.01 * root.turnover)  # a priced bound can be near zero
+        self.rising = max(self.gains) > ROOT.rising * size
+        self.enough = max(ROOT.settled * gap * size, ROOT.settled * root.order_scale)
+        self.slight = 5 * self.enough
+
+
 class Relaxation:
     """A chain is its own network. A flow graph gets a restricted master."""
 
-    rough = False  # whether a plan is all that is wanted
-
-    def __init__(self, reading: Reading, search: Search) -> None:
+    def __init__(self, reading: Reading, search: Search, plan_only: bool) -> None:
+        self.plan_only = plan_only
         self.reading, self.search, self.session = reading, search, search.session
-        network = with_cuts(reading.network, reading.chain)
+        network, loose = with_cuts(reading.network, reading.chain)
         self.master = None if reading.chain else Master(reading, network)
         if self.master:
             self.root = self.master.start()
         else:
-            self.root = Dual(network, unpriced=dominated(reading.network))
+            self.root = Dual(network, unpriced=loose)
+        if (prices := line_search.fill_rate_prices(self.root)) is not None:
+            self.root = Dual(self.root.network, prices, unpriced=self.root.ceiling == 0)
         # Whether demand may go unserved, or rows may break at a price.
         optional = (network.lower[network.order] > 0) & ~network.supply
-        if (prices := _service_prices(self.root)) is not None:
-            self.root = Dual(self.root.network, prices, unpriced=self.root.ceiling == 0)
         self.elastic = bool(optional.any() or np.isfinite(network.penalty).any())
-        self._hopeless: bool | None = None
+        self._infeasible: bool | None = None
 
     @property
     def exact(self) -> bool:
@@ -66,62 +85,68 @@ class Relaxation:
         """How many times wider the gap that was asked for is than a full effort leaves it."""
         root = self.root
         placed = root.order_scale * max(root.opened[root.lower < root.upper].sum(), 1)
-        return self.tolerance / (TUNING.usual_gap * placed)
+        return self.tolerance / (ROOT.usual_gap * placed)
 
     def stop(self) -> bool:
-        return self.search.done or bool(self._hopeless)
+        return self.search.done or bool(self._infeasible)
 
-    def hopeless(self) -> bool:
+    def infeasible(self) -> bool:
         """Whether a linear program proves that there is no plan. It is asked only in doubt."""
-        if self._hopeless is None:
+        if self._infeasible is None:
             doubtful = self.exact and not self.elastic and self.search.values is None
-            self._hopeless = doubtful and refuted(self.root, self.session)
-        return self._hopeless
+            self._infeasible = doubtful and farkas.finds_certificate(self.root, self.session)
+        return self._infeasible
 
     def climb(self) -> bool:
         """Find the root's multipliers. False if they prove that there is no plan."""
-        best, gains, soaring, renewed = -math.inf, [], False, 0
-        # Whole extras make the bound climb long, and the linear program of `hopeless` slow.
-        former, gated = best, self.root.network.extra_whole.any()
         if not self.root.servable():
             return False
         if self.exact:
             self.search.proved(self.root.bound())
-        reserve = 0.4 * self.session.left  # for a plan
-        for done in range(TUNING.root_rounds):
+        # Whole extras make the bound climb long, and the linear program of `infeasible` slow.
+        gated, reserve = self.root.network.extra_whole.any(), ROOT.reserve * self.session.left
+        trend, renewed = _Trend(), 0
+        for done in range(ROOT.rounds):
             root = self.root
-            if done < 4 or root.stale or done % 4 == 0:
-                root.refresh(max(0.4, 1 - 0.2 * done) if root.network.lines < TUNING.huge else 0.3)
-            root.climb(2, 15)
-            if done % 2 and (self.elastic or (done >= 7 and soaring)):
-                root.stretch()
-            root.width = max(0.85 * root.width, 0.2)
-            bound = root.bound()
-            log.debug("root round %d: %.2f on %d arcs", done, bound, len(root.keys))
-            gains.append(max(bound - best, bound - former, 0))
-            former, best, size = bound, max(best, bound), max(abs(bound), 0.01 * root.turnover)
-            soaring = max(gains[-2:]) > 1e-4 * size
+            self._step(done, trend.rising)
+            trend.add(root, self.session.options.gap)
+            log.debug("root round %d: %.2f on %d arcs", done, trend.bound, len(root.keys))
             if self.exact:
-                self.search.proved(bound)
-                if root.refutes() or (done >= 12 and soaring and not gated and self.hopeless()):
+                self.search.proved(trend.bound)
+                suspect = done >= ROOT.doubting and trend.rising and not gated
+                if farkas.is_certificate(root) or (suspect and self.infeasible()):
                     return False
-            enough = max(0.01 * self.session.options.gap * size, 0.01 * root.order_scale)
-            settled = done >= 7 and max(gains[-2:]) < enough and best - bound < 5 * enough
-            if self.exact and not self.elastic and not root.network.extras and self.leeway > 3:
-                settled = settled or (done >= 3 and abs(bound - best) + gains[-1] < 5 * enough)
-            settled = settled and (done >= TUNING.root_rounds // 2 or not root.adrift)
-            last = settled or self.stop() or self.session.left < reserve
-            last = last or done + 1 == TUNING.root_rounds
+            settled = self._settled(done, trend)
+            last = settled or self.stop() or self.session.left < reserve or done + 1 == ROOT.rounds
             if self.renewable and (last or done >= 2 * renewed + 2):
                 assert self.master is not None
                 self.search.proved(priced := self.master.bound(root))
                 log.debug("all paths: %.2f", priced)
-                if bound - priced > 5 * enough or not renewed:
-                    self.root, renewed, best = self.master.renew(root), done, priced
+                if trend.bound - priced > trend.slight or not renewed:
+                    self.root, renewed, trend.best = self.master.renew(root), done, priced
                     last = last and not settled
             if last:
                 break
         return True
+
+    def _step(self, done: int, rising: bool) -> None:
+        root = self.root
+        if done < ROOT.early or root.stale or done % ROOT.early == 0:
+            margin = max(ROOT.least_margin, 1 - ROOT.margin_step * done)
+            root.refresh(margin if root.network.lines < ROOT.huge else ROOT.huge_margin)
+        root.climb(ROOT.climb)
+        if done % 2 and (self.elastic or (done + 1 >= ROOT.fewest and rising)):
+            line_search.move_together(root)
+        root.width = max(ROOT.narrowing * root.width, ROOT.narrowest)
+
+    def _settled(self, done: int, trend: _Trend) -> bool:
+        root, behind = self.root, trend.best - trend.bound
+        settled = (
+            done + 1 >= ROOT.fewest and max(trend.gains) < trend.enough and behind < trend.slight
+        )
+        if self.exact and not self.elastic and not root.network.extras and self.leeway > ROOT.hasty:
+            settled |= done + 1 >= ROOT.early and behind + trend.gains[-1] < trend.slight
+        return settled and (done >= ROOT.rounds // 2 or not root.extras_infeasible)
 
     def offer(self, point: np.ndarray, prices: np.ndarray) -> None:
         """Give the search a plan of the network, with the prices that its quantities suit."""
@@ -135,32 +160,3 @@ class Relaxation:
             search.complete(slice(0, flows.orders.stop), values, node_limit=50)
         if search.objective < before:
             search.row_prices = self.reading.row_prices(prices)
-
-
-def _service_prices(dual: Dual) -> np.ndarray | None:
-    """With a fill rate, a row over most unserved demand, at what keeps it if orders are free.
-
-    Without that price nothing is worth buying, and the dual's scales come out far too small.
-    """
-    net, twin = dual.network, dual.copy()
-    prices, wanted = dual.prices.copy(), net.demand > 0
-    unserved = (net.lower[net.order] > 0) & ~net.supply
-    width = (net.side[:, np.flatnonzero(unserved)] > 0).sum(axis=1) * (dual.ceiling > 0)
-    if 2 * width.max(initial=0) <= unserved.sum() or not dual.servable():
-        return None
-    row = width.argmax()
-    factors = net.side[[row]].toarray()[0]
-
-    def keeps(price: float) -> bool:
-        twin.priced = dual.priced + price * factors
-        lines = twin.cheapest(twin.upper > 0)[0][wanted]
-        return bool(net.demand[wanted] @ factors[lines] <= net.limit[row])
-
-    low, high = 1e-9 * dual.ceiling[row], dual.ceiling[row]
-    if keeps(low) or not keeps(high):
-        return None
-    while high > 1.02 * low:
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if keeps(middle) else (middle, high)
-    prices[row] = high
-    return prices

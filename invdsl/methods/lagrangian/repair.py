@@ -44,11 +44,11 @@ def make_whole(
     indices = (rows.indptr, rows.indices, columns.indptr, columns.indices)
     row_starts, row_columns, starts, by_column = (each.astype(np.int64) for each in indices)
     excess, weight = rows @ whole - limit, np.where(penalty < np.inf, penalty, 1.2 * prices + 1e-3)
-    hopeless = 1e6 * (abs(cost).max(initial=0) + weight.max(initial=0))
+    give_up = 1e6 * (abs(cost).max(initial=0) + weight.max(initial=0))
     weight[choice[choice >= 0]] = _HEAVIEST
     matrix = row_starts, row_columns, starts, by_column, columns.data
     state = _Rounding(*matrix, cost, upper, choice, whole, excess, weight)
-    if not _mend(state, penalty, 2000 + 40 * len(limit), hopeless):
+    if not _mend(state, penalty, 2000 + 40 * len(limit), give_up):
         return None
     weight[:] = np.minimum(penalty, _HEAVIEST)
     _save(state, np.tile(np.argsort(-abs(cost), kind="stable"), 3))
@@ -101,7 +101,7 @@ def _best_move(state: _Rounding, c: int) -> tuple[float, float, int]:
 
 
 @kernel
-def _mend(state: _Rounding, penalty: Array, steps: int, hopeless: float) -> bool:
+def _mend(state: _Rounding, penalty: Array, steps: int, give_up: float) -> bool:
     """Mend one broken row at a time by its best move, and weigh it more when no move pays."""
     row, clean, rows = 0, 0, len(penalty)
     while clean < rows and steps > 0:
@@ -118,7 +118,7 @@ def _mend(state: _Rounding, penalty: Array, steps: int, hopeless: float) -> bool
             _take(state, column, step)
             if other >= 0:
                 _take(state, other, -1.0)
-        elif state.weight[row] < hopeless:
+        elif state.weight[row] < give_up:
             state.weight[row] *= 1.5
         else:
             break

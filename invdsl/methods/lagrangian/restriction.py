@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.network import BANNED, compact
+from invdsl.methods.lagrangian.network import BANNED
 from invdsl.methods.lagrangian.relaxation import Relaxation
+from invdsl.model.sparse_rows import compact
 
 
 class Restriction(Relaxation):
@@ -17,7 +18,8 @@ class Restriction(Relaxation):
     def __init__(self, whole: Relaxation, node: Dual) -> None:
         self.whole, self.reading, self.master = whole, whole.reading, whole.master
         self.search, self.session, self.elastic = whole.search, whole.session, whole.elastic
-        self._hopeless, net = False, node.network
+        self.plan_only = False
+        self._infeasible, net = False, node.network
         lines = np.flatnonzero(net.cost[: net.lines] < BANNED)
         free = np.flatnonzero(node.extra_lower < node.extra_upper)
         self._columns = np.r_[lines, net.order_columns, net.extra_columns.start + free]

@@ -20,8 +20,7 @@ from invdsl.methods.search import Search
 
 def drive(reading: Reading, search: Search, rounds: int | None) -> None:
     """Search until the gap closes, time is up, or that many rounds are done."""
-    relaxation = Relaxation(reading, search)
-    relaxation.rough = rounds is not None
+    relaxation = Relaxation(reading, search, plan_only=rounds is not None)
     search.begin("bound")
     if not relaxation.climb():
         search.infeasible = search.values is None
@@ -35,7 +34,7 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
             if search.done or done == rounds:
                 return
             more = driver.improve(done)
-            if search.values is None and relaxation.hopeless():
+            if search.values is None and relaxation.infeasible():
                 search.infeasible = True
             if not more:
                 break

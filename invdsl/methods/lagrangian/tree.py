@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import heapq
 import itertools
 import math
@@ -10,8 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invdsl.methods.lagrangian import farkas
+from invdsl.methods.lagrangian.allocate import estimate
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    TREE,
+    Climb,
+)
 from invdsl.methods.search import Session
 
 
@@ -30,7 +36,7 @@ class Tree:
     """
 
     def __init__(self, root: Dual, tolerance: float) -> None:
-        root.width = TUNING.node_width
+        root.width = TREE.width
         self.root, self.tolerance, self.arcs = root, tolerance, len(root.keys)
         self.cutoff = self.value = math.inf
         self.best: np.ndarray | None = None  # the orders of the cheapest plan, which costs `value`
@@ -54,10 +60,10 @@ class Tree:
         if value < self.value:
             self.best, self.value = is_open, value
 
-    def weigh(self, is_open: np.ndarray) -> None:
+    def evaluate(self, is_open: np.ndarray) -> None:
         """Keep these orders if they are the cheapest yet."""
         if math.isinf(self.value) or (is_open != self.best).any():
-            self.found(is_open, self.root.fixed(is_open)[0])
+            self.found(is_open, estimate(self.root, is_open)[0])
 
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on the orders that hold in every plan below the cutoff."""
@@ -79,10 +85,7 @@ class Tree:
                     children += self._branch(*self._pop())
             each = session.map if session and threads > 1 else map
             results = each(
-                lambda child: self._climb(
-                    child.node, child.bound, TUNING.node_rounds, TUNING.node_steps
-                ),
-                children,
+                lambda child: self._climb(child.node, child.bound, TREE.climbs), children
             )
             for child, (found, closed) in zip(children, list(results), strict=True):
                 self._record(child, found, closed)
@@ -92,35 +95,31 @@ class Tree:
         if node is self.root:
             node = node.copy()
             node.lower, node.upper = lower.astype(float), upper.astype(float)
-            bound = self._solve(node, bound, 8, TUNING.node_steps)
+            bound = self._solve(node, bound, TREE.restart_climbs, TREE.climb)
         elif not len(node.priced):
-            node.revive()
+            _unpack(node)
         return bound, node
 
     def _push(self, bound: float, node: Dual) -> None:
-        held = len(self._open) * max(1, self.arcs / 5000)
-        kept = (
-            node
-            if held < TUNING.roomy_nodes
-            else node.slim()
-            if held < TUNING.kept_nodes
-            else self.root
-        )
+        held = len(self._open) * max(1, self.arcs / TREE.node_arcs)
+        kept = node
+        if held >= TREE.full_nodes:
+            kept = _packed(node) if held < TREE.kept_nodes else self.root
         heapq.heappush(self._open, (bound, next(self._count), node.lower > 0, node.upper > 0, kept))
 
     def _branch(self, bound: float, node: Dual) -> list[_Child]:
         """The node's children, which are yet to be bounded. A leaf has none."""
         # A node looks decided long before its prices have settled, so a leaf must earn the name.
-        for _ in range(TUNING.leaf_tries):
-            if node.doubt().max(initial=0) >= TUNING.decided or bound >= self.cutoff:
+        for _ in range(TREE.leaf_tries):
+            if node.fractionality().max(initial=0) >= TREE.decided or bound >= self.cutoff:
                 break
             last, node.width = node.bound(), 1
-            bound = self._solve(node, bound, 2, TUNING.leaf_steps)
+            bound = self._solve(node, bound, 2, TREE.leaf_climb)
             node.width = self.root.width
             if abs(node.bound() - last) < 0.01 * self.tolerance and not node.stale:
                 break
-        doubt = node.doubt()
-        if doubt.max(initial=0) < TUNING.sliver or bound >= self.cutoff:
+        doubt = node.fractionality()
+        if doubt.max(initial=0) < TREE.integral or bound >= self.cutoff:
             self._closed = min(self._closed, bound)
             if bound < self.cutoff:
                 self._leaves.append((bound, node.lower > 0, node.upper > 0))
@@ -129,8 +128,8 @@ class Tree:
         # Pseudo-costs: what fixing each order has gained before, with hope for the untried.
         distance = np.array([node.opened, 1 - node.opened])
         typical = self._gains.sum(1) / np.maximum(self._tries.sum(1), 1) + 1e-9 * node.order_scale
-        rate = (self._gains + 0.75 * typical[:, None]) / (self._tries + 0.5)
-        unsure = doubt >= min(TUNING.decided, doubt.max())
+        rate = (self._gains + TREE.hope[0] * typical[:, None]) / (self._tries + TREE.hope[1])
+        unsure = doubt >= min(TREE.decided, doubt.max())
         order = int(np.argmax(np.where(unsure, (rate * distance).prod(0), -1)))
         children = []
         for side in (0, 1):
@@ -142,32 +141,47 @@ class Tree:
 
     def _record(self, child: _Child, found: float, closed: float) -> None:
         self.nodes, self._closed = self.nodes + 1, min(self._closed, closed)
-        gain = min(found - child.bound, 3 * child.node.order_scale)
+        gain = min(found - child.bound, TREE.most_gain * child.node.order_scale)
         self._gains[child.side, child.order] += gain / max(child.distance, 0.1)
         self._tries[child.side, child.order] += 1
-        if found >= self.cutoff or child.node.refutes():
+        if found >= self.cutoff or farkas.is_certificate(child.node):
             self._closed = min(self._closed, max(found, self.cutoff))
         else:
             self._push(found, child.node)
 
-    def _solve(self, node: Dual, bound: float, rounds: int, steps: int) -> float:
-        bound, closed = self._climb(node, bound, rounds, steps)
+    def _solve(self, node: Dual, bound: float, climbs: int, effort: Climb) -> float:
+        bound, closed = self._climb(node, bound, climbs, effort)
         self.nodes, self._closed = self.nodes + 1, min(self._closed, closed)
         return bound
 
-    def _climb(self, node: Dual, bound: float, rounds: int, steps: int) -> tuple[float, float]:
+    def _climb(
+        self, node: Dual, bound: float, climbs: int, effort: Climb = TREE.climb
+    ) -> tuple[float, float]:
         """The node's bound, and the least bound of what was cut off it. The tree is not changed.
 
         Orders that would lift the bound past the cutoff are fixed the other way.
         """
-        for done in range(1, rounds + 8):
-            node.advance(2, steps)
+        for done in range(1, climbs + TREE.stale_climbs + 1):
+            node.advance(effort)
             gains, found = node.gains, node.bound()
             bound = max(bound, found)
-            if bound >= self.cutoff or (done >= rounds and not node.stale):
+            if bound >= self.cutoff or (done >= climbs and not node.stale):
                 break
         sure = (node.lower < node.upper) & (found + abs(gains) >= self.cutoff)
         if bound >= self.cutoff or not sure.any():
             return bound, math.inf
         node.fix(sure, gains[sure] < 0)
         return bound if node.servable() else self.cutoff, found + abs(gains[sure]).min()
+
+
+def _packed(node: Dual) -> Dual:
+    """The multipliers without their working set, which takes most of the memory."""
+    packed, used = copy.copy(node), node.shares > 0
+    packed.keys, packed.shares = node.keys[used], node.shares[used]
+    packed.priced, packed.working = np.zeros(0), None
+    return packed
+
+
+def _unpack(node: Dual) -> None:
+    node.priced = node.network.priced(node.prices)
+    node.refresh(1)

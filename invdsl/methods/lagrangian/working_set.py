@@ -8,7 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian.ascent import Arcs
-from invdsl.methods.lagrangian.tuning import TUNING
+from invdsl.methods.lagrangian.tuning import (
+    DUAL,
+)
 
 if TYPE_CHECKING:
     from invdsl.methods.lagrangian.dual import Dual
@@ -18,7 +20,7 @@ def choose(dual: Dual, margin: float) -> tuple[np.ndarray, np.ndarray, np.ndarra
     """The arcs' keys, and for each demand its anchor line and the cost that its arcs reach."""
     net, usable = dual.network, dual.upper > 0
     anchor, best = dual.cheapest(usable)
-    likely, cost = dual.cheapest(usable & (dual.opened > 0.3))
+    likely, cost = dual.cheapest(usable & (dual.opened > DUAL.likely))
     # A demand that has outgrown its arcs gets room in proportion to how far it has come.
     step = margin * dual.arc_scale / np.maximum(net.demand, 1e-9)
     best = np.where(net.demand > 0, best, 0)
@@ -31,7 +33,7 @@ def choose(dual: Dual, margin: float) -> tuple[np.ndarray, np.ndarray, np.ndarra
         lines = lines[net.demand[net.item[lines], net.period[lines]] > 0]
         nearest = dual.near(np.nan_to_num(buying, posinf=0) + step, usable & ~certain)
         keys = _union(keys, nearest, dual.key(lines, net.period[lines]))
-    if dual.missed > TUNING.missed * dual.arc_scale:
+    if dual.pricing_gap > DUAL.pricing_gap * dual.arc_scale:
         # Dropping arcs that are in use could now go round in circles.
         keys = _union(keys, dual.keys[dual.shares > 0])
     return keys, np.where(cost <= reach, likely, anchor), reach
@@ -58,7 +60,7 @@ class WorkingSet(NamedTuple):
 
     @classmethod
     def of(cls, dual: Dual, anchor: np.ndarray, reach: np.ndarray) -> WorkingSet:
-        """The dual's chosen arcs and watched rows, numbered afresh."""
+        """The dual's chosen arcs and active rows, numbered afresh."""
         net = dual.network
         periods, wanted = net.demand.shape[1], np.flatnonzero(net.demand)
         line, period = np.divmod(dual.keys, periods + 1)
@@ -70,12 +72,14 @@ class WorkingSet(NamedTuple):
         size = np.where(spare, net.surplus[line].clip(max=1e9), net.demand.ravel()[cell])
 
         columns = np.concatenate([lines, net.lines + np.arange(net.orders + net.extras)])
-        rows = np.flatnonzero(dual.watched)
+        rows = np.flatnonzero(dual.active)
         side = net.side[rows][:, columns]
         norms, width = _scales(dual, side, np.bincount(local, (size * ~spare) ** 2, len(lines)))
         ceiling = dual.ceiling
         if dual.boxed:
-            ceiling = np.minimum(ceiling, 2 * dual.prices + TUNING.box * dual.fine / net.units)
+            ceiling = np.minimum(
+                ceiling, 2 * dual.prices + DUAL.box * dual.artificial_cost / net.units
+            )
         first = np.pad(np.searchsorted(line, net.first), (0, net.extras), "edge")
         arcs = Arcs(
             first=first.astype(np.uint32),
@@ -102,15 +106,15 @@ def _scales(dual: Dual, side: csr_array, weight: np.ndarray) -> tuple[np.ndarray
     They give all multipliers about the same curvature, whatever unit an extra is counted in.
     """
     net, squares = dual.network, side.power(2)
-    wide = dual.order_scale / (TUNING.arc_width * dual.arc_scale)
+    wide = dual.order_scale / (DUAL.arc_width * dual.arc_scale)
     none = np.zeros(net.orders + net.extras)
     norms = squares @ np.concatenate([weight, np.ones(net.orders), np.zeros(net.extras)])
-    norms *= TUNING.row_norm**2
+    norms *= DUAL.row_norm**2
     width = np.full(len(none), wide)
     if net.extras:
         on_extras = squares[:, len(weight) + net.orders :]
         lineless = (squares @ np.append(weight, none) == 0) & (np.diff(on_extras.indptr) > 0)
-        norms[lineless] /= wide * TUNING.row_norm**2
+        norms[lineless] /= wide * DUAL.row_norm**2
         needed = np.divide(1, norms, np.zeros(len(norms)), where=norms > 0) @ on_extras
         width[net.orders :] = np.where(needed > 0, needed, wide / net.extra_upper.clip(1, 1e3) ** 2)
         norms += on_extras @ (1 / width[net.orders :])

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from invdsl.model.caps.arcs import Arcs
 from invdsl.model.flows import Flows
+from invdsl.model.sparse_rows import narrow
 
 
 class Floors:
@@ -80,7 +81,7 @@ class Floors:
             constant = csr_array(-limit[origin[-1], None])
             parts.append(sign * hstack([matrix[origin[-1]], constant], format="csr"))
         exposed = _count(gated, gated.data < 0, self.movable) + _count(gated, True, self._spare)
-        self.rows = vstack([*parts, _narrow(-gated[exposed > 0])], format="csr")
+        self.rows = vstack([*parts, narrow(-gated[exposed > 0])], format="csr")
         origins = np.concatenate(origin)
         self._certain = np.flatnonzero(~flows.matrix.row_mask("service_level")[origins])
         self._equal = (program.row_lower == program.row_upper)[origins][self._certain]
@@ -139,7 +140,7 @@ class Floors:
         at = (np.arange(len(held)), np.full(len(held), len(self.lower) - 1))
         bounds = identity[held] - csr_array((self.lower[held], at), (len(held), len(self.lower)))
         step = _tidy(identity + change)
-        self.rows = vstack([self.rows, _narrow(bounds)], format="csr")
+        self.rows = vstack([self.rows, narrow(bounds)], format="csr")
         self.rows = _tidy(self.rows @ step)
         self.meaning = _tidy(self.meaning @ step)
         self.replaced[columns] = True
@@ -157,10 +158,4 @@ def _tidy(matrix: csr_array) -> csr_array:
     """Without what is left of terms that cancel."""
     matrix.data[abs(matrix.data) < 1e-12] = 0
     matrix.eliminate_zeros()
-    return _narrow(matrix)
-
-
-def _narrow(matrix: csr_array) -> csr_array:
-    """With 32-bit indices: a product with wider ones would copy the other factor's too."""
-    indices, starts = (a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr))
-    return csr_array((matrix.data, indices, starts), matrix.shape)
+    return narrow(matrix)

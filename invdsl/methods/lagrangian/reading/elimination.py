@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron, vstack
 
-from invdsl.methods.lagrangian.network import batches, compact
-from invdsl.methods.lagrangian.reading.rows import NotCovered, entry_rows, picks
+from invdsl.methods.lagrangian.network import batches
+from invdsl.methods.lagrangian.reading.errors import NotCovered
 from invdsl.model.flows import Flows
+from invdsl.model.sparse_rows import compact, entry_rows, picks
 
 
 class Elimination:
@@ -108,7 +109,6 @@ class Elimination:
 
     def pull_cost(self, cost: np.ndarray) -> np.ndarray:
         """What one more unit of each free column costs."""
-        held = cost[self.flows.stock[:, :0:-1]].cumsum(1)[:, ::-1]
-        total = cost + held.ravel() @ self._inflow
+        total = cost + self.flows.held(cost).ravel() @ self._inflow
         defined, total[self.defined] = total[self.defined], 0
         return total + defined @ self._terms

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
 from invdsl.methods.lagrangian.reading.elimination import Elimination
-from invdsl.methods.lagrangian.reading.rows import NotCovered
+from invdsl.methods.lagrangian.reading.errors import NotCovered
 from invdsl.model.flows import Flows
 from invdsl.model.matrix import Family
 

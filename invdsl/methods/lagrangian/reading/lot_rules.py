@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from invdsl.methods.lagrangian.reading.rows import ceilings, differ, entry_rows, picks
 from invdsl.model.flows import Flows
+from invdsl.model.sparse_rows import ceilings, differ, entry_rows, picks
 
 _TIER_RULES = (
     *("tier_floor", "tier_ceiling", "top_tier"),

@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from invdsl.methods.lagrangian.network import Network, compact, surplus_caps
+from invdsl.methods.lagrangian.network import Network, surplus_caps
 from invdsl.methods.lagrangian.reading.elimination import Elimination
+from invdsl.methods.lagrangian.reading.errors import NotCovered
 from invdsl.methods.lagrangian.reading.graph import OUTSIDE, layer_rows, read_graph
 from invdsl.methods.lagrangian.reading.lot_rules import Forms
-from invdsl.methods.lagrangian.reading.rows import NotCovered, ceilings, differ, picks
 from invdsl.model.flows import Flows
+from invdsl.model.sparse_rows import ceilings, compact, differ, picks
 
 _LIMITS = (
     *("budget", "storage"),

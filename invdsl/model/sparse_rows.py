@@ -1,4 +1,4 @@
-"""Small tools for the rows of a program."""
+"""Small tools for the rows of a sparse program."""
 
 from __future__ import annotations
 
@@ -6,10 +6,6 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from invdsl_backends import Program
-
-
-class NotCovered(Exception):
-    """The model is not of the form that the method needs. The message says why."""
 
 
 def ceilings(program: Program, mask: np.ndarray) -> tuple[csr_array, np.ndarray, np.ndarray]:
@@ -39,3 +35,15 @@ def entry_rows(matrix: csr_array) -> np.ndarray:
 
 def differ(first: csr_array, second: csr_array) -> bool:
     return first.shape != second.shape or bool((first - second).count_nonzero())
+
+
+def narrow(matrix: csr_array) -> csr_array:
+    """With 32-bit indices: a product with wider ones would copy the other factor's too."""
+    indices, starts = (a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr))
+    return csr_array((matrix.data, indices, starts), matrix.shape)
+
+
+def compact(matrix: csr_array) -> csr_array:
+    """With sorted 32-bit indices, as the kernels are compiled for."""
+    matrix.sort_indices()
+    return narrow(matrix)
