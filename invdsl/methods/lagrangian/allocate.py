@@ -9,9 +9,7 @@ from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian.choices import Choices, Relaxed
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tuning import (
-    QUANTITIES,
-)
+from invdsl.methods.lagrangian.tuning import QUANTITIES
 from invdsl.methods.search import Session
 from invdsl.model.sparse_rows import narrow
 

@@ -13,9 +13,7 @@ import numpy as np
 from invdsl.methods.lagrangian.compiled import Array, inner, kernel
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network
-from invdsl.methods.lagrangian.tuning import (
-    ANNEAL,
-)
+from invdsl.methods.lagrangian.tuning import ANNEAL
 
 
 class Facilities(NamedTuple):

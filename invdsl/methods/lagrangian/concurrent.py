@@ -13,9 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from invdsl.methods.lagrangian.tuning import (
-    ROUNDS,
-)
+from invdsl.methods.lagrangian.tuning import ROUNDS
 from invdsl.methods.search import Search
 from invdsl_backends import Monitor, Program
 

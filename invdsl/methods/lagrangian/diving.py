@@ -8,10 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tuning import (
-    DIVE,
-    TREE,
-)
+from invdsl.methods.lagrangian.tuning import DIVE, TREE
 
 Stop = Callable[[], bool]
 

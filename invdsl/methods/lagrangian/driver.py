@@ -13,11 +13,7 @@ from invdsl.methods.lagrangian.concurrent import ConcurrentSolver
 from invdsl.methods.lagrangian.diving import repaired
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.relaxation import Relaxation
-from invdsl.methods.lagrangian.tuning import (
-    DIVE,
-    QUANTITIES,
-    ROUNDS,
-)
+from invdsl.methods.lagrangian.tuning import DIVE, QUANTITIES, ROUNDS
 
 log = logging.getLogger(__name__)
 

@@ -18,10 +18,7 @@ import numpy as np
 
 from invdsl.methods.lagrangian import ascent, working_set
 from invdsl.methods.lagrangian.network import BANNED, Network, price_caps
-from invdsl.methods.lagrangian.tuning import (
-    DUAL,
-    Climb,
-)
+from invdsl.methods.lagrangian.tuning import DUAL, Climb
 
 
 class Dual:
@@ -62,7 +59,7 @@ class Dual:
         self.order_scale *= max(1, demand[optional] @ without[optional] / (spend or np.inf))
         self.arc_scale = self.order_scale * used / count
         self.worth = np.where(served, best + self.arc_scale / np.maximum(demand, 1e-9), 0)
-        # Of breaking a hard row. Holding prices below it keeps the sums accurate.
+        # The cost of breaking a hard row. Holding prices below it keeps the sums accurate.
         dearest = abs(network.cost[: network.lines]).max(initial=0)
         self.artificial_cost = DUAL.artificial * (dearest + self.order_scale)
         self.ceiling = np.minimum(price_caps(network), self.artificial_cost / network.units)

@@ -20,11 +20,7 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.gates import Gates
 from invdsl.methods.lagrangian.relaxation import Relaxation
 from invdsl.methods.lagrangian.restriction import Restriction
-from invdsl.methods.lagrangian.tuning import (
-    GATES,
-    ROUNDS,
-    TREE,
-)
+from invdsl.methods.lagrangian.tuning import GATES, ROUNDS, TREE
 from invdsl_backends import Program
 
 log = logging.getLogger(__name__)

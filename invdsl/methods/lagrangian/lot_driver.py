@@ -12,9 +12,7 @@ from invdsl.methods.lagrangian.diving import dive
 from invdsl.methods.lagrangian.driver import Driver
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.lots import Lots, arranged, search_orders
-from invdsl.methods.lagrangian.tuning import (
-    LOTS,
-)
+from invdsl.methods.lagrangian.tuning import LOTS
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,7 @@ import numpy as np
 from invdsl.methods.lagrangian.lot_paths import SOURCE, SUPPLY, Items
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.network import Network
-from invdsl.methods.lagrangian.tuning import (
-    LOTS,
-)
+from invdsl.methods.lagrangian.tuning import LOTS
 
 
 def chain_items(net: Network) -> tuple[Items, np.ndarray]:

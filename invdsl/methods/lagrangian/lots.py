@@ -20,9 +20,7 @@ from invdsl.methods.lagrangian.lot_paths import Items
 from invdsl.methods.lagrangian.lot_pool import Pool
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.network import BANNED, Network
-from invdsl.methods.lagrangian.tuning import (
-    LOTS,
-)
+from invdsl.methods.lagrangian.tuning import LOTS
 from invdsl.methods.search import Session
 
 

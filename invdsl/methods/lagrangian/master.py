@@ -16,9 +16,7 @@ from invdsl.methods.lagrangian import paths
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.network import Network, surplus_caps
 from invdsl.methods.lagrangian.reading import NotCovered, Reading
-from invdsl.methods.lagrangian.tuning import (
-    MASTER,
-)
+from invdsl.methods.lagrangian.tuning import MASTER
 from invdsl.model.sparse_rows import compact, picks
 
 

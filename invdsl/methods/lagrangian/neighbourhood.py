@@ -12,9 +12,7 @@ import numpy as np
 
 from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.tree import Tree
-from invdsl.methods.lagrangian.tuning import (
-    TREE,
-)
+from invdsl.methods.lagrangian.tuning import TREE
 from invdsl.methods.search import Search
 
 

@@ -17,12 +17,7 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.neighbourhood import Neighbourhood
 from invdsl.methods.lagrangian.strengthen import strengthen
 from invdsl.methods.lagrangian.tree import Tree
-from invdsl.methods.lagrangian.tuning import (
-    ANNEAL,
-    DIVE,
-    ROUNDS,
-    TREE,
-)
+from invdsl.methods.lagrangian.tuning import ANNEAL, DIVE, ROUNDS, TREE
 from invdsl.methods.search import Session
 
 
@@ -158,8 +153,7 @@ class PlainDriver(Driver):
         def work(tree: Tree) -> None:
             tree.cutoff = tree.value + tree.tolerance
             tree.grow(
-                max(8, int(2 * TREE.work / len(active) / (tree.arcs + TREE.node_work))),
-                self.stop,
+                max(8, int(2 * TREE.work / len(active) / (tree.arcs + TREE.node_work))), self.stop
             )
 
         for _ in range(effort):

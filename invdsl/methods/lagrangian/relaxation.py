@@ -14,9 +14,7 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.gates import with_cuts
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.reading import Reading
-from invdsl.methods.lagrangian.tuning import (
-    ROOT,
-)
+from invdsl.methods.lagrangian.tuning import ROOT
 from invdsl.methods.search import Search
 
 log = logging.getLogger(__name__)

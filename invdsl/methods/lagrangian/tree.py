@@ -14,10 +14,7 @@ import numpy as np
 from invdsl.methods.lagrangian import farkas
 from invdsl.methods.lagrangian.allocate import estimate
 from invdsl.methods.lagrangian.dual import Dual
-from invdsl.methods.lagrangian.tuning import (
-    TREE,
-    Climb,
-)
+from invdsl.methods.lagrangian.tuning import TREE, Climb
 from invdsl.methods.search import Session
 
 

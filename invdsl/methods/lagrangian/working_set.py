@@ -8,9 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from invdsl.methods.lagrangian.ascent import Arcs
-from invdsl.methods.lagrangian.tuning import (
-    DUAL,
-)
+from invdsl.methods.lagrangian.tuning import DUAL
 
 if TYPE_CHECKING:
     from invdsl.methods.lagrangian.dual import Dual
