@@ -42,7 +42,7 @@ class Replay(_Measured):
     """`invdsl backtest` over the last weeks of a shop's sales."""
 
     def setup(self, cache: str) -> None:
-        size, weeks = (_SMALL, 4) if LEVEL == "smoke" else ("weekly 500 5", 26)
+        size, weeks = ("parts 12 2", 2) if LEVEL == "smoke" else ("weekly 500 5", 26)
         self.out = Path(cache, "replay")
         command = [*INVDSL, "backtest", str(Case(size).problem(cache)), f"--out={self.out}"]
         command += [f"--periods={weeks}", f"--gap={asked(1e-3)}", "--workers=1"]
