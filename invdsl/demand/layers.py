@@ -26,7 +26,8 @@ class Position:
     mean: np.ndarray  # by period: the mean demand so far, as the plan counts it
     first: np.ndarray  # the first period, from 0, that an order can reach
     waits: np.ndarray  # whether unmet demand is backordered
-    whole: np.ndarray  # whether it comes in whole units
+    whole: bool  # whether quantities are whole numbers of steps
+    step: np.ndarray  # a unit, or what goods sold by weight are counted in
     ratio: np.ndarray  # the newsvendor's critical ratio
     reserve: np.ndarray  # safety stock at the end
     keeps: np.ndarray  # the periods of holding that cost as much as the unit
@@ -75,11 +76,12 @@ def layers(problem: Problem, wanted: np.ndarray, position: Position) -> Layers:
     needed, parts = np.zeros(items), []
     for at, totals in running_totals(problem, wanted, np.where(shut, position.supply, np.inf)):
         unmet = _Unmet(totals, position.supply[at], shut[at], position.waits[at])
-        edges = _edges(unmet, lacking[at], tail[at], position.whole[at], count)
+        step = position.step[at, None] if position.whole else None
+        edges = _edges(unmet, lacking[at], tail[at], step, count)
         reserve = (lacking[at, -1] + position.reserve[at])[:, None]
         edges = np.column_stack([edges, reserve])
         needed[at] = edges.max(axis=1)
-        spare = _spare(rate[at], position.keeps[at], position.whole[at], count > FEWEST)
+        spare = _spare(rate[at], position.keeps[at], step, count > FEWEST)
         edges = _distinct(np.column_stack([edges, needed[at, None] + spare]))
         edges *= (position.first[at] < periods)[:, None]
         asked, beyond[at] = unmet.asked(edges)
@@ -137,7 +139,7 @@ class _Unmet:
 
 
 def _edges(
-    unmet: _Unmet, lacking: np.ndarray, tail: np.ndarray, whole: np.ndarray, count: int
+    unmet: _Unmet, lacking: np.ndarray, tail: np.ndarray, step: np.ndarray | None, count: int
 ) -> np.ndarray:
     """Each period's mean, the newsvendor's quantiles, and `count` more where costs bend most."""
     periods, first = len(unmet.totals), unmet.shut.sum(axis=1)
@@ -156,24 +158,30 @@ def _edges(
     reached = np.pad(measure.cumsum(axis=1) / measure.sum(axis=1, keepdims=True), ((0, 0), (1, 0)))
     row = 2 * np.arange(len(top))[:, None]
     inner = np.interp(np.arange(1, count) / count + row, (reached + row).ravel(), grid.ravel())
-    units = np.minimum(np.arange(1, count), top[:, None])
-    inner = np.where((whole & (top <= count))[:, None], units, inner)
+    ends = np.column_stack([np.broadcast_to(soon, top.shape), last])
+    if step is None:
+        edges = np.column_stack([inner, ends]).round(6)
+        return np.column_stack([edges * ~certain[:, None], lacking])
 
-    edges = np.column_stack([inner, np.broadcast_to(soon, top.shape), last])
-    edges = np.where(whole[:, None], np.rint(edges), edges.round(6)) * ~certain[:, None]
-    # Certain demand bends the cost only at each period's total, which may lie between two units.
-    exact = (np.column_stack([total.mean for total in unmet.totals]) - unmet.supply).round(6)
-    exact = exact.clip(0) * (certain & whole)[:, None] * ~unmet.shut
-    return np.column_stack([edges, lacking, np.floor(exact), np.ceil(exact)])
+    each = np.minimum(np.arange(1, count) * step, top[:, None])
+    inner = np.where(top[:, None] <= count * step, each, inner)
+    edges = np.rint(np.column_stack([inner, ends]) / step) * ~certain[:, None]
+    # Certain demand bends the cost only at each period's total, which may lie between two steps.
+    exact = np.column_stack([total.mean for total in unmet.totals]) - unmet.supply
+    exact = (exact / step).round(6).clip(0) * certain[:, None] * ~unmet.shut
+    return np.column_stack([edges * step, lacking, np.floor(exact) * step, np.ceil(exact) * step])
 
 
-def _spare(rate: np.ndarray, keeps: np.ndarray, whole: np.ndarray, several: bool) -> np.ndarray:
+def _spare(
+    rate: np.ndarray, keeps: np.ndarray, step: np.ndarray | None, several: bool
+) -> np.ndarray:
     """Ever wider layers of surplus, up to where holding costs as much as the units; or just one."""
     powers = np.linspace(0.15, 1, 4) if several else np.array([0.5])
     worth = np.isfinite(keeps) & (rate > 0)
     reach = np.where(worth, keeps, 1)[:, None] ** powers * rate[:, None]
-    apart = np.floor(reach) + 1 + np.arange(len(powers))
-    return np.where(whole[:, None], apart, reach) * worth[:, None]
+    if step is not None:
+        reach = (np.floor(reach / step) + 1 + np.arange(len(powers))) * step
+    return reach * worth[:, None]
 
 
 def _distinct(edges: np.ndarray) -> np.ndarray:

@@ -71,6 +71,12 @@ def test_rules_on_the_fast_path(seed, bounds):
     agree(seed, rules, bounds, WAYS[1:6:3])
 
 
+@pytest.mark.parametrize(("seed", "rule"), [(2, "transfers"), (6, "backorders"), (8, "shelf_life")])
+def test_goods_by_weight_that_move(seed, rule, bounds):
+    agree(seed, ["by_weight", rule], bounds, WAYS[1:5:3])
+    assert bounds
+
+
 @pytest.mark.parametrize("seed", range(200, 212))
 def test_any_rules(seed, bounds):
     agree(seed, None, bounds, WAYS[1:5:3])

@@ -8,6 +8,7 @@ import pytest
 
 import checker
 import invdsl
+from benchmarks.shops import weekly
 from benchmarks.synthetic import Size, synthetic
 from benchmarks.variants import varied
 from invdsl.methods import by_product, dispatch
@@ -59,6 +60,16 @@ def test_the_gap_closes_without_the_solvers_search(variants, monkeypatch):
     monkeypatch.setattr(ROUNDS, "solvable", 0)
     plan = checked(instance, method="lagrangian", gap=2e-2)
     assert (plan.status, plan.method) == ("optimal", "lagrangian")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_goods_sold_by_weight_are_planned_as_closely_as_others(monkeypatch):
+    """Counted in whole units, each thin layer of their demand would be rounded up to one."""
+    monkeypatch.setattr(Search, "finish", lambda *_, **__: None)
+    shop = weekly(12, 2, seed=2).with_columns("items", pack_size=0.25)
+    plan = invdsl.solve(shop.problem(), method="lagrangian", gap=1e-2)
+    assert plan.status == "optimal"
+    assert (plan.orders.quantity % 0.25 == 0).all() and (plan.orders.quantity % 1 > 0).any()
 
 
 def test_a_shops_search_ends_when_it_stalls_unless_a_gap_was_given(monkeypatch):

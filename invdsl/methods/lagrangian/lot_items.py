@@ -40,7 +40,7 @@ def path_items(master: Master, net: Network) -> tuple[Items, np.ndarray]:
     place = np.full(len(graph.amount) + 1, -1, np.int32)
     place[wanted] = np.arange(len(wanted)) - _starts(owner, count)[owner]
     due = np.zeros((count, place.max() + 2), np.int64)
-    due[owner, place[wanted] + 1] = np.ceil(graph.amount[wanted] - 1e-9)
+    due[owner, place[wanted] + 1] = np.ceil(master.reading.amount[wanted] - 1e-9)
     item = base.item[lot]
     due = due.cumsum(1) * (np.bincount(item, minlength=count) > 0)[:, None]
 

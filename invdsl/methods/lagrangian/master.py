@@ -38,7 +38,7 @@ class Master:
         cell_home = np.append(home[nodes], self._homes)
         cell = np.argsort(np.argsort(cell_home, kind="stable"))
         self._nodes, self._cell, self._idle = nodes, cell[: len(nodes)], cell[len(nodes) :]
-        self._amount, self.item_warehouse = graph.amount[nodes], np.sort(cell_home)
+        self._amount, self.item_warehouse = reading.amount[nodes], np.sort(cell_home)
         self._demand = np.zeros((len(cell), 1))
         self._demand[self._cell, 0] = (
             np.ceil(self._amount - 1e-9) if network.whole else self._amount

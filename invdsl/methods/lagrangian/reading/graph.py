@@ -82,6 +82,21 @@ def read_graph(
     )
 
 
+def common_steps(graph: Graph, step: np.ndarray) -> np.ndarray:
+    """Each item's step, made fine enough for all the items with which it exchanges stock."""
+    if (step == 1).all():
+        return step
+    from scipy.sparse.csgraph import connected_components
+
+    inner = (graph.tail != OUTSIDE) & (graph.head != OUTSIDE)
+    ends = graph.item[graph.tail[inner]], graph.item[graph.head[inner]]
+    links = csr_array((np.ones(inner.sum()), ends), (len(step), len(step)))
+    count, group = connected_components(links, directed=False)
+    parts = np.ones(count, np.int64)
+    np.lcm.at(parts, group, np.rint(1 / step).astype(np.int64))
+    return 1 / parts[group]
+
+
 def layer_rows(flows: Flows) -> np.ndarray:
     return flows.matrix.row_mask("layer_supply", "layer_size")
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array, vstack
 from invdsl.methods.lagrangian.network import Network, surplus_caps
 from invdsl.methods.lagrangian.reading.elimination import Elimination
 from invdsl.methods.lagrangian.reading.errors import NotCovered
-from invdsl.methods.lagrangian.reading.graph import OUTSIDE, layer_rows, read_graph
+from invdsl.methods.lagrangian.reading.graph import OUTSIDE, common_steps, layer_rows, read_graph
 from invdsl.methods.lagrangian.reading.lot_rules import Forms
 from invdsl.model.flows import Flows
 from invdsl.model.sparse_rows import ceilings, compact, differ, picks
@@ -56,9 +56,15 @@ class Reading:
             rounded = np.ceil(total - 1e-9)
             self.chain = self.chain and not (rounded - total > 1e-9)[graph.item[split]].any()
             total = rounded
+        self._item_step = self.forms.step if self.chain else common_steps(graph, self.forms.step)
         free[: flows.orders.stop] = free[graph.column] = False
         self._assemble(np.diff(total, axis=1, prepend=0) + 0.0, np.flatnonzero(free), side)
         self.forms.forget()
+
+    @property
+    def amount(self) -> np.ndarray:
+        """The graph's amounts as the network counts them: in each item's steps."""
+        return self.graph.amount / self._item_step[self.graph.item]
 
     def _rest(self) -> np.ndarray:
         """Choose the bound from which each column is counted. Says which can leave it."""
@@ -131,7 +137,7 @@ class Reading:
             np.where(orders < real, orders, -1),
             node[lines].astype(np.int32),
         )
-        step = forms.step[item[lines]] if self.chain else np.ones(len(lines))
+        step = self._item_step[item[lines]]
 
         def by_line(values: np.ndarray, other: float) -> np.ndarray:
             return np.append(values, np.full(len(node) - bought, other, values.dtype))[lines]
@@ -140,11 +146,14 @@ class Reading:
             return np.append(values, np.full(len(homes), other, values.dtype))[orders]
 
         self.line_x, self.step = by_line(forms.line, -1).astype(np.int32), _lean(step)
+        moved = self._item_step[graph.item[graph.tail[self.edges]]]
+        extra_step = np.append(np.ones(len(extras)), moved)
         extras = np.append(extras, graph.column[self.edges])
         others = picks(sources, width, self._sign[sources]), csr_array((len(supplies), width))
         by_unit = vstack([forms.spread, *others], format="csr")[lines]
         opening = picks(flows.orders.start + self.order_number.clip(0), width, orders < real)
-        spread = [diags_array(step) @ by_unit, opening, picks(extras, width, self._sign[extras])]
+        by_extra = picks(extras, width, self._sign[extras] * extra_step)
+        spread = [diags_array(step) @ by_unit, opening, by_extra]
         self._spread = spread = compact(vstack(spread, format="csr").T.tocsr())
         del by_unit
 
@@ -171,7 +180,7 @@ class Reading:
             order_period=by_order(b.index()[-1], 0),
             lower=by_order(flows.lower[flows.orders], 1),
             upper=by_order(np.maximum(flows.upper * 1.0, 0)[flows.orders], 1),
-            extra_upper=span[extras],
+            extra_upper=span[extras] / extra_step,
             extra_whole=program.integer[extras],
             cost=self.elimination.pull_cost(program.cost) @ spread,
             column=np.arange(spread.shape[1], dtype=np.int32),
