@@ -42,9 +42,10 @@ def assess(model: Model, orders: pd.DataFrame) -> Assessment:
     flows = Flows(Matrix(model))
     x, live = locate(flows, orders)
     found = [_impossible(model, line) for line in orders[~live].to_dict("records")]
-    foreign = flows.lower[flows.foreign] < flows.upper[flows.foreign]
+    free = flows.lower < flows.upper
     if (
-        foreign.any()
+        free[flows.foreign].any()
+        or free[flows.demand].any()
         or flows.balance is None
         or flows.balance.nnz
         or not flows.single[flows.matrix.row_mask(DEMAND)].all()

@@ -26,6 +26,13 @@ def test_a_plan_costs_what_it_says():
     assert (result.objective, result.optimum, result.excess) == (pytest.approx(240), None, None)
 
 
+def test_under_the_papers_delivery_a_surplus_is_set_aside_as_in_a_plan():
+    # 20 units for a demand of 5 and 5: the other 10 go at once, so only 5 are held.
+    problem = shop([5, 5]).with_settings(model={"delivery": "at_least"})
+    result = invdsl.evaluate(problem, orders(20), compare=False)
+    assert result.costs == pytest.approx({"purchase": 200, "order": 0, "holding": 5})
+
+
 def test_each_broken_rule_is_named_with_its_amount():
     @invdsl.block
     def small_van(m):
