@@ -49,6 +49,22 @@ class Lines:
             at["period"] = self.period.clip(0, data.sizes["period"] - 1)
         return at
 
+    def counts(self, packs: pd.DataFrame | None, data: xr.Dataset) -> np.ndarray | None:
+        """By line and pack, the numbers that a plan's table of mixed packs gives."""
+        if packs is None or "pack" not in data.dims:
+            return None
+        listed = Lines.of(
+            packs.assign(arrival_period=packs["period"], quantity=packs["packs"]), data
+        )
+        own, given = (
+            pd.MultiIndex.from_arrays([getattr(each, d) for d in DIMS]) for each in (self, listed)
+        )
+        line, pack = own.get_indexer(given), data.get_index("pack").get_indexer(packs["pack"])
+        found = np.zeros((len(self.quantity), data.sizes["pack"]))
+        known = (line >= 0) & (pack >= 0)
+        found[line[known], pack[known]] = listed.quantity[known]
+        return found
+
     def order_costs(self, values: np.ndarray, data: xr.Dataset) -> np.ndarray:
         """For `orders` of these values: the fixed cost of each, unless it ships free."""
         cost = self.pick(data, "order_cost")

@@ -1,4 +1,4 @@
-"""A plan's orders and transfers, from a Plan or from what `invdsl solve` wrote."""
+"""A plan's orders, transfers and packs, from a Plan or from what `invdsl solve` wrote."""
 
 import contextlib
 import json
@@ -12,7 +12,7 @@ from invdsl.data.cleaning import clean
 from invdsl.data.files import file_readers
 from invdsl.data.orders import read_orders
 from invdsl.data.problem import Problem
-from invdsl.data.schema import Column, Table
+from invdsl.data.schema import DIMS, Column, Table
 from invdsl.data.settings import Settings
 from invdsl.io.errors import Findings, InputError
 from invdsl.io.workbook import SUFFIXES, Workbook
@@ -20,26 +20,26 @@ from invdsl.plan.plan import Plan
 
 PlanSource: TypeAlias = Plan | pd.DataFrame | str | Path
 
-_TRANSFERS = Table(
-    "transfers",
-    "Stock that a plan moves.",
-    (
-        *(Column(name, "", None, "label", key=True) for name in ("origin", "destination")),
-        Column("product", "", None, "label", key=True),
-        Column("period", "", None, "period", 1, whole=True, key=True),
-        Column("quantity", ""),
-    ),
-    adds_up=True,
-    strict=False,
+
+def _table(name: str, labels: tuple[str, ...], *more: Column) -> Table:
+    keys = (Column(label, "", None, "label", key=True) for label in labels)
+    period = Column("period", "", None, "period", 1, whole=True, key=True)
+    return Table(name, "", (*keys, period, *more), adds_up=True, strict=False)
+
+
+_TRANSFERS = _table("transfers", ("origin", "destination", "product"), Column("quantity", ""))
+_PACKS = _table(
+    "mixed_packs", DIMS[:3], Column("pack", "", whole=True, key=True), Column("packs", "")
 )
 
 
 @dataclass(frozen=True)
 class Planned:
-    """`transfers` is None, and `blocks` empty, where the source does not tell."""
+    """`transfers` and `packs` are None, and `blocks` empty, where the source does not tell."""
 
     orders: pd.DataFrame
     transfers: pd.DataFrame | None = None
+    packs: pd.DataFrame | None = None
     blocks: tuple[str, ...] = ()
 
 
@@ -53,27 +53,34 @@ def orders_of(source: PlanSource, problem: Problem) -> pd.DataFrame:
 
 
 def planned_in(source: PlanSource, problem: Problem) -> Planned:
-    """The orders, and the transfers and blocks if the source has them."""
-    orders = orders_of(source, problem)
-    if isinstance(source, Plan):
-        return Planned(orders, source.tables.get("transfers"), source.blocks)
+    """The orders, and the transfers, packs and blocks if the source has them."""
+    orders, blocks = orders_of(source, problem), ()
     if isinstance(source, pd.DataFrame):
         return Planned(orders)
+    if isinstance(source, Plan):
+        transfers, packs = (source.tables.get(table.name) for table in (_TRANSFERS, _PACKS))
+        return Planned(
+            orders, transfers, packs if problem.has("pack_units") else None, source.blocks
+        )
     path = Path(source)
-    if path.suffix.lower() in SUFFIXES and path.is_file():
-        return Planned(orders, _transfers(path) if "transfers" in Workbook(path).names else None)
-    file, blocks = path / "transfers.csv", ()
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         blocks = tuple(json.loads((path / "summary.json").read_text("utf-8"))["blocks"])
-    return Planned(orders, _transfers(file) if file.is_file() else None, blocks)
+    packs = _stored(path, _PACKS) if problem.has("pack_units") else None
+    return Planned(orders, _stored(path, _TRANSFERS), packs, blocks)
 
 
-def _transfers(file: Path) -> pd.DataFrame:
-    findings, settings = Findings(), Settings()
-    sheet = file_readers({"transfers": file}, {"transfers": _TRANSFERS}, settings)["transfers"]()
+def _stored(path: Path, table: Table) -> pd.DataFrame | None:
+    """A table of a plan's folder or workbook, if it is there."""
+    name, findings, settings = table.name, Findings(), Settings()
+    if path.suffix.lower() in SUFFIXES and path.is_file():
+        if name not in Workbook(path).names:
+            return None
+    elif not (path := path / f"{name}.csv").is_file():
+        return None
+    sheet = file_readers({name: path}, {name: table}, settings)[name]()
     if not len(sheet.rows):
-        return pd.DataFrame(columns=_TRANSFERS.names)
-    rows = clean(sheet, _TRANSFERS, settings, findings)
+        return pd.DataFrame(columns=table.names)
+    rows = clean(sheet, table, settings, findings)
     if rows is None or findings.faults:
         raise InputError(findings.faults)
     return pd.DataFrame(rows.columns)

@@ -99,7 +99,8 @@ def simulate(
         if progress:
             progress(first + count, samples)
 
-    values, (orders, order) = lines.tariff(data).value(lines.quantity), lines.orders(data)
+    values = lines.tariff(data).value(lines.quantity, lines.counts(planned.packs, data))
+    orders, order = lines.orders(data)
     fixed = orders.order_costs(np.bincount(order, values, len(orders.period)), data)
     costs = {"purchase": float(values.sum()), "order": float(fixed.sum())}
     return tally.result(seed, costs, _notes(planned, data, priced))

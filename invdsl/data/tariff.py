@@ -73,12 +73,18 @@ class Tariff:
             reached, price = np.where(inside, start, reached), np.where(inside, cost, price)
         return reached, price
 
-    def value(self, units: np.ndarray) -> np.ndarray:
-        """All of a line's units at its tier's price, and in its cheapest mix of packs."""
+    def value(self, units: np.ndarray, counts: np.ndarray | None = None) -> np.ndarray:
+        """All of a line's units at its tier's price, and in its cheapest mix of packs.
+
+        A plan may take dearer packs to reach an order value: `counts` that add up to the units win.
+        """
         in_tier, (sizes, prices, least) = self.tier(units)[1], self._packs
         values = np.where(np.isfinite(in_tier), in_tier, self.list_price) * units
         for at in np.flatnonzero((sizes > 0).any(1) & (units > 0)):
             step, costs = self._step[at], price_in_tier(prices[at], in_tier[at]) * sizes[at]
+            if counts is not None and abs(counts[at] @ sizes[at] - units[at]) < 1e-6:
+                values[at] = counts[at] @ costs
+                continue
             packs = tuple(
                 (round(size / step), cost, int(np.ceil(fewest / size - _SLACK)))
                 for size, cost, fewest in zip(sizes[at], costs, least[at], strict=True)

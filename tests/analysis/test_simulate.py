@@ -141,6 +141,22 @@ def test_discounts_and_order_costs_are_charged():
     assert result.costs == {"purchase": 20 * 8 + 5 * 10, "order": 14, "holding": 0}
 
 
+@pytest.mark.parametrize("stored", ["", "plan", "plan.xlsx"])
+def test_a_plans_own_mix_of_packs_is_charged(stored, tmp_path):
+    # Two fours cost 12 and ship free. One eight costs 8, and 10 to ship.
+    problem = shop(
+        [8],
+        prices=rows(supplier="S", product="P", pack_size=[4, 8], unit_cost=[1.5, 1]),
+        order_costs=rows(supplier="S", order_cost=10, free_from=12),
+    )
+    plan = invdsl.solve(problem)
+    if stored:
+        invdsl.write(plan, tmp_path / stored, report=False)
+    result = invdsl.simulate(problem, tmp_path / stored if stored else plan, samples=2)
+    assert result.costs == {"purchase": 12, "order": 0, "holding": 0}
+    assert invdsl.simulate(problem, orders(8), samples=2).cost == 8 + 10
+
+
 def test_a_seed_gives_the_same_demand_whatever_the_delay():
     problem, plan = shop([10, 10], 3), orders(12, 12)
     first, again, late, other = (
