@@ -15,6 +15,7 @@ import xarray as xr
 
 from invdsl.data.offers import offers
 from invdsl.data.problem import Problem
+from invdsl.demand.pricing import priced_items
 from invdsl.demand.requirement import requirement
 from invdsl.model import fixing, grids, reports, rows, watch
 from invdsl.model.comparison import Comparison
@@ -55,7 +56,9 @@ class Model:
         self.b = self.variable("b", ORDER, binary=True)
         stock = space.grid(ITEM) | {"period": pd.RangeIndex(data.sizes["period"] + 1)}
         self.i = self._new("i", Terms.at(stock, space.existing(stock)))
-        self.d = self.variable("d", ITEM, integer=self.settings.delivery == "at_least" and whole)
+        # A priced item's d is what is left of mean demand, which need not be whole.
+        counted = self.settings.delivery == "at_least" and whole & ~priced_items(problem)
+        self.d = self.variable("d", ITEM, integer=counted)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, Comparison) or name == "objective":

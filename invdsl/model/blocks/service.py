@@ -114,8 +114,9 @@ def _unmet(
 ) -> Terms:
     """By item and period, the mean demand that is not met in it, less what is made up for."""
     grid, periods = grid_of(m.data.requirement), position.mean.shape[1]
-    gone = np.diff(position.lacking()[0], prepend=0) * wanted[:, None]
-    total = Terms.of(_array(m, gone, ITEM))
+    gone, rest = position.lacking()
+    never = (position.first == periods)[:, None]  # no order can reach it, so it has no layers
+    total = Terms.of(_array(m, np.diff(gone + rest * never, prepend=0) * wanted[:, None], ITEM))
     layer, arrival = np.divmod(served.cells(), periods)
     due = found.due.reshape(-1, periods)
     late = np.where(due.any(axis=1), due.argmax(axis=1), periods)[layer] < arrival
