@@ -215,6 +215,22 @@ def test_safety_stock_is_kept_beside_mean_demand():
     assert plan.objective == pytest.approx(200 + 2 * 4)
 
 
+def test_backorders_that_no_order_can_reach_are_paid_for_and_listed():
+    late = rows(supplier="S", lead_time=5)
+    stock = {"initial_stock": 7, "backorder_cost": 2}
+    plan = invdsl.solve(priced([5, 5, 5], stock=stock, suppliers=late), gap=0)
+    # 2 are held for a period, 3 wait for one, and 8 are lost at the end.
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(2 + 3 * 2 + 8 * (9 + 10)))
+    assert plan.tables["shortfalls"].demand_short.sum() == pytest.approx(8)
+
+
+def test_the_papers_delivery_rule_lets_a_fraction_of_stock_be_sold():
+    late, model = rows(supplier="S", lead_time=5), {"delivery": "at_least"}
+    problem = priced([5, 5], stock={"initial_stock": 7.5}, suppliers=late, model=model)
+    plan = invdsl.solve(problem, gap=0)
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(2.5 + 2.5 * (9 + 10)))
+
+
 def range_of(seed, items=4, periods=3, model=None, shortage=True, stock=None, offer=None, **tables):
     """Slow and fast products, from a near supplier and from a far one who is cheaper."""
     rng, names = np.random.default_rng(seed), [f"P{k}" for k in range(items)]
@@ -282,6 +298,30 @@ def test_both_methods_agree_and_the_expected_cost_is_the_simulated_one(mix):
     surplus = fast.costs.get("surplus", 0)  # held after the last period, which is not simulated
     assert fast.expected_cost - surplus == pytest.approx(run.cost, abs=high - low)
     assert fast.expected_fill_rate == pytest.approx(run.fill_rate, abs=0.003)
+
+
+def test_opening_stock_that_can_be_transferred_leaves_the_bound_tight():
+    rng, names = np.random.default_rng(0), [f"P{k}" for k in range(12)]
+    cost = rng.uniform(2, 20, 12).round(2)
+    items = pd.concat(
+        rows(warehouse=w, product=names, holding_cost=cost / 100, shortage_cost=cost / 2).assign(
+            initial_stock=rng.integers(0, 25, 12), mean=rng.gamma(1.2, 4, 12)
+        )
+        for w in "AB"
+    )
+    demand = items[["warehouse", "product", "mean"]].merge(rows(period=range(1, 7)), how="cross")
+    problem = invdsl.from_frames(
+        prices=rows(supplier="S", product=names, unit_cost=cost),
+        order_costs=rows(supplier="S", order_cost=40),
+        stock=items.drop(columns="mean"),
+        demand=demand.assign(std=np.sqrt(2 * demand["mean"])),
+        transfers=rows(origin=["A", "B"], destination=["B", "A"], unit_cost=0.3, lead_time=1),
+        settings={"model": {"preset": "shop"}},
+    )
+    steps = []
+    invdsl.solve(problem, method="lagrangian", gap=0.03, threads=1, progress=steps.append)
+    # The gap when the root is done, before the solver could mend a weak bound.
+    assert 0 <= next(step.gap for step in steps if step.phase in ("plan", "tables")) < 0.03
 
 
 def test_the_coarse_layers_of_a_large_shop_give_nearly_as_good_a_plan(monkeypatch):

@@ -75,15 +75,18 @@ class Master:
         gains += np.bincount(base.order[pays], self._cap[pays] * spare[pays], base.orders)
         return dual.value(self._amount * worth, gains, priced[self._others[base.orders :]])
 
-    def start(self) -> Dual:
-        """Multipliers for a first master, in which a supply is worth what buying instead costs."""
+    def start(self, plan_only: bool) -> Dual:
+        """Multipliers for a first master, in which a supply is worth what buying instead costs.
+
+        The bound needs that. Under priced service, a first plan is better with supplies unpriced.
+        """
         base, prices = self.base, np.zeros(len(self.base.limit))
         wanted = base.demand > 0
         first = np.where(wanted.any(1), wanted.argmax(1), base.demand.shape[1])
         bought = np.flatnonzero((self.reading.line_x >= 0) & (base.period <= first[base.item] + 1))
         instead = np.full(len(first), np.inf)
         np.minimum.at(instead, base.item[bought], base.cost[bought].clip(0))
-        instead[np.isinf(instead) | self.reading.graph.layered] = 0
+        instead[np.isinf(instead) | (self.reading.graph.layered & plan_only)] = 0
         prices[self.reading.supply_rows] = instead[base.item[base.supply]]
         none = np.full(len(self._nodes), -np.inf)
         self._extend(base.priced(prices), none, base.lower > 0, np.zeros(0, int))

@@ -47,7 +47,7 @@ class Relaxation:
         network, loose = with_cuts(reading.network, reading.chain)
         self.master = None if reading.chain else Master(reading, network)
         if self.master:
-            self.root = self.master.start()
+            self.root = self.master.start(plan_only)
         else:
             self.root = Dual(network, unpriced=loose)
         if (prices := line_search.fill_rate_prices(self.root)) is not None:
