@@ -26,6 +26,8 @@ def relative_gap(objective: float, bound: float, base: float = 0.0) -> float:
     difference = max(objective - bound, 0.0)
     if difference <= 1e-9 * max(1.0, abs(objective)):
         return 0.0
+    if np.isinf(difference):
+        return np.inf
     return difference / max(abs(objective - base), difference * 1e-9)
 
 

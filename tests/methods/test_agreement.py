@@ -77,6 +77,11 @@ def test_goods_by_weight_that_move(seed, rule, bounds):
     assert bounds
 
 
+@pytest.mark.parametrize("seed", range(1000, 1004))
+def test_several_pack_sizes_with_minimums_and_discounts(seed, bounds):
+    agree(seed, ["mixed_packs", "min_quantity", "discounts"], bounds, WAYS[1:5:3])
+
+
 @pytest.mark.parametrize("seed", range(200, 212))
 def test_any_rules(seed, bounds):
     agree(seed, None, bounds, WAYS[1:5:3])

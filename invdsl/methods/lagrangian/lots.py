@@ -7,6 +7,7 @@ each order's cost is shared out over its lines, every item can be planned exactl
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,6 +49,9 @@ class Lots:
         self._moving = np.diff(net.extra_side.indptr) == 0
         if not self.chain:
             return
+        self._bounding = self.items
+        if (net.own_least < net.least).any():
+            self._bounding = chain_items(replace(net, least=net.own_least))[0]
         # The tiers of one x exclude each other, so they carry one share of the order's cost.
         self._x, heads = (~net.tier).cumsum() - 1, np.flatnonzero(~net.tier)
         later = np.arange(net.demand.shape[1]) >= net.period[:, None]
@@ -64,7 +68,11 @@ class Lots:
         self.shares /= np.bincount(self._order, self.shares)[self._order]
 
     def plan(
-        self, priced: np.ndarray, is_open: np.ndarray, setup: np.ndarray | float = 0.0
+        self,
+        priced: np.ndarray,
+        is_open: np.ndarray,
+        setup: np.ndarray | float = 0.0,
+        items: Items | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each line's units and each item's cost. In a chain, a negative price counts as zero."""
         x, costs = np.zeros(self.network.lines), np.zeros(len(self.items.due))
@@ -73,7 +81,7 @@ class Lots:
 
         def work(k: int) -> None:
             lot_kernels.plan_items(
-                self.items, edges[k], edges[k + 1], price, setup, is_open, x, costs
+                items or self.items, edges[k], edges[k + 1], price, setup, is_open, x, costs
             )
 
         self.session.map(work, range(len(edges) - 1))
@@ -96,7 +104,7 @@ class Lots:
         root, extras = self.root, priced[net.extra_columns]
         paid = (root.lower > 0) | (fixed < 0) & (root.upper > 0)
         setup = np.where(paid, 0, fixed.clip(0))[self._order] * self.shares
-        x, costs = self.plan(priced, root.upper > 0, setup[self._x])
+        x, costs = self.plan(priced, root.upper > 0, setup[self._x], self._bounding)
         bound = net.constant + costs.sum() + fixed[paid].sum() - (self.prices * net.limit).sum()
         bound += cheap[cheap < 0] @ self._most[cheap < 0]
         bound += extras @ np.where(extras < 0, root.extra_upper, root.extra_lower)

@@ -144,6 +144,7 @@ class Master:
             surplus=0 * ones,
             pack=ones,
             least=0 * ones,
+            own_least=0 * ones,
             setup=0 * ones,
             supply=base.supply[line],
             tier=ones < 0,

@@ -21,7 +21,7 @@ from invdsl.model.sparse_rows import compact
 BANNED = 1e30  # the cost of a line that may not be used
 
 _BATCH = 500_000  # entries
-_BY_LINE = ("period", "surplus", "pack", "least", "setup", "supply", "tier")
+_BY_LINE = ("period", "surplus", "pack", "least", "own_least", "setup", "supply", "tier")
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,12 @@ class Network:
     """
 
     demand: np.ndarray  # by item and period
-    item: np.ndarray  # by line, as are the next seven
+    item: np.ndarray  # by line, as are the next eight
     period: np.ndarray
     surplus: np.ndarray  # the most that a best plan buys beyond the demand
     pack: np.ndarray
     least: np.ndarray
+    own_least: np.ndarray  # less, where other pack sizes can help to reach the least
     setup: np.ndarray  # what using the line at all costs
     supply: np.ndarray  # whether it is stock on hand, which a side row rations
     tier: np.ndarray  # whether it is the line before it, at another price

@@ -7,15 +7,11 @@ stay side rows.
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
 
+from invdsl.methods.lagrangian.reading import tiers
 from invdsl.model.flows import Flows
-from invdsl.model.sparse_rows import ceilings, differ, entry_rows, picks
+from invdsl.model.sparse_rows import ceilings, entry_rows, picks
 
-_TIER_RULES = (
-    *("tier_floor", "tier_ceiling", "top_tier"),
-    *("one_tier", "list_price_floor", "list_price_ceiling"),
-)
 _GRAIN = 1e6  # packs that are not whole are read to this many parts of a unit
 
 
@@ -24,6 +20,9 @@ class Forms:
 
     `rows` and `columns` mark what the forms stand for. Quantities are in the model's units, and
     each item's are multiples of its `step` if all are `whole`.
+
+    Several sizes may reach a line's minimum or a tier together. Plans ask each form to reach it
+    alone, which is `least`. A bound may ask only for `own_least`, which every plan keeps.
     """
 
     def __init__(self, flows: Flows) -> None:
@@ -31,37 +30,41 @@ class Forms:
         lines, width = flows.lines.stop, len(self.program.cost)
         self.rows, self.columns = np.zeros(len(flows.single), bool), np.zeros(width, bool)
         self.most = flows.upper[flows.lines].copy()
-        self._switches = self._tiers = np.zeros((2, 0), int)
-        self._starts = np.zeros(0)
+        self._switches, self._counts = np.zeros((2, 0), int), np.zeros((3, 0), int)
+        self._tiers = tiers.NO_TIERS
 
-        line, self._packs, pack = self._read_packs()
+        line, counted, pack = self._read_packs()
         sizes = np.bincount(line, minlength=lines)
         self.whole = bool((self.program.integer[flows.lines] | (sizes > 0))[self.most > 0].all())
-        least, setup = np.zeros((2, lines))
-        if self.whole:
-            self._read_switches(sizes < 2, least, setup)
-            self._read_tiers(sizes < 2)
-        else:
+        if not self.whole:
             self.rows[:] = self.columns[:] = False
-            line, self._packs, pack, sizes = line[:0], self._packs[:0], pack[:0], 0 * sizes
+            line, counted, pack, sizes = line[:0], counted[:0], pack[:0], 0 * sizes
+        packed, loose = len(line), np.flatnonzero(sizes == 0)
+        line, counted = np.append(line, loose), np.append(counted, np.full(len(loose), -1))
+        pack = np.append(pack, np.ones(len(loose)))
 
-        loose = np.flatnonzero(sizes == 0)
-        line, counted = np.append(line, loose), np.append(self._packs, np.full(len(loose), -1))
-        pack, (tiered, units) = np.append(pack, np.ones(len(loose))), self._tiers
-        form = np.empty(lines, int)
-        form[line] = np.arange(len(line))
-        none = np.full(len(line), -1)
-        form = np.append(np.arange(len(line)), form[tiered])
-        start, units = np.append(np.zeros(len(line)), self._starts), np.append(none, units)
-        kept = np.argsort(line[form], kind="stable")
-        kept = kept[self.most[line[form[kept]]] > 0]
-        self.line, self.pack, self.tier = line[form[kept]], pack[form[kept]], units[kept] >= 0
-        self.least, self.setup = np.maximum(least[self.line], start[kept]), setup[self.line]
-        counted, units = counted[form[kept]], units[kept]
+        # By column: the least that it can be if not zero, and the fee then. The last is for none.
+        least, setup = np.zeros((2, width + 1))
+        tiered = np.zeros((3, 0), int)
+        if self.whole:
+            self._read_switches(sizes > 1, counted[:packed], least, setup)
+            tiered = self._read_tiers(sizes > 1, line, counted[:packed], pack)
+
+        # Each size at its list price is followed by the same size in each tier.
+        listed = np.array([np.arange(len(line)), *np.full((2, len(line)), -1)])
+        forms = np.hstack([listed, tiered])
+        forms = forms[:, np.lexsort([forms[0], line[forms[0]]])]
+        form, tier, in_tier = forms[:, self.most[line[forms[0]]] > 0]
+        self.line, self.pack, self.tier, counted = line[form], pack[form], tier >= 0, counted[form]
+        together = np.maximum(least[self.line], np.append(self._tiers.start, 0)[tier])
+        self.least = np.maximum(together, alone := least[counted] * self.pack)
+        self.own_least = np.where(sizes[self.line] > 1, alone, self.least)
+        self.setup = setup[self.line] + setup[counted]
         self.spread = picks(self.line, width)  # what a unit of each form adds to the columns
         if (counted >= 0).any() or self.tier.any():
             self.spread += picks(counted.clip(0), width, (counted >= 0) / self.pack)
-            self.spread += picks(units.clip(0), width, self.tier)
+            self.spread += picks(np.append(self._tiers.units, 0)[tier], width, self.tier)
+            self.spread += picks(in_tier.clip(0), width, (in_tier >= 0) / self.pack)
         self.step = self._steps()
 
     def _steps(self) -> np.ndarray:
@@ -99,8 +102,13 @@ class Forms:
         self.rows[rows[good]] = self.columns[column[packs]] = True
         return column[heads][row[packs]], column[packs], size[packs]
 
-    def _read_switches(self, allowed: np.ndarray, least: np.ndarray, setup: np.ndarray) -> None:
-        """Binaries u with no rows but x ≤ M·u and x ≥ least·u, for one x."""
+    def _read_switches(
+        self, mixed: np.ndarray, packs: np.ndarray, least: np.ndarray, setup: np.ndarray
+    ) -> None:
+        """Binaries u with no rows but v ≤ M·u and v ≥ least·u, for one x or one count of packs.
+
+        A fee on a `mixed` line stays a side column, as each of its sizes would pay it.
+        """
         flows, program, width = self.flows, self.program, len(self.columns)
         binary = program.integer & (flows.lower == 0) & (flows.upper == 1) & (program.cost >= 0)
         binary[: flows.foreign.start] = False
@@ -110,81 +118,69 @@ class Forms:
         one_sided = np.isinf(program.row_lower) | np.isinf(program.row_upper)
         found, limit, source = ceilings(program, (lengths == 2) & one_sided)
         found.sort_indices()
-        (line, column), (own, other) = found.indices.reshape(-1, 2).T, found.data.reshape(-1, 2).T
-        fits = (line < flows.lines.stop) & binary[column] & (limit == 0) & (own * other < 0)
-        fits[fits] = allowed[line[fits]]
-        line, column, source = line[fits], column[fits], abs(source[fits]) - 1
+        (used, column), (own, other) = found.indices.reshape(-1, 2).T, found.data.reshape(-1, 2).T
+        source, lines = abs(source) - 1, flows.lines.stop
+        fits = np.isin(used, packs) & flows.matrix.row_mask("pack_used", "pack_minimum")[source]
+        fits[used < lines] = ~mixed[used[used < lines]] | (program.cost[column[used < lines]] == 0)
+        fits &= binary[column] & (limit == 0) & (own * other < 0)
+        used, column, source = used[fits], column[fits], source[fits]
         ratio, caps = -other[fits] / own[fits], own[fits] > 0
-        its_line, its_switch = np.zeros(width, int), np.zeros(flows.lines.stop, int)
-        its_line[column], its_switch[line] = line, column
-        paired = (its_line[column] == line) & (its_switch[line] == column)
+        its_use, its_switch = np.zeros((2, width), int)
+        its_use[column], its_switch[used] = used, column
+        paired = (its_use[column] == used) & (its_switch[used] == column)
         entries = np.bincount(program.matrix.indices[np.repeat(lengths > 1, lengths)], None, width)
         switch = np.bincount(column, paired, width) == entries
         switch &= np.bincount(column, caps, width) > 0
         kept = switch[column]
-        np.maximum.at(least, line[kept & ~caps], ratio[kept & ~caps])
-        np.minimum.at(self.most, line[kept & caps], ratio[kept & caps])
-        self._switches = np.array([its_line[switch], np.flatnonzero(switch)])
-        setup[its_line[switch]] = program.cost[switch]
+        np.maximum.at(least, used[kept & ~caps], ratio[kept & ~caps])
+        capping = kept & caps & (used < lines)
+        np.minimum.at(self.most, used[capping], ratio[capping])
+        self._switches = np.array([its_use[switch], np.flatnonzero(switch)])
+        setup[its_use[switch]] = program.cost[switch]
         self.rows[source[kept]] = self.columns[switch] = True
 
-    def _read_tiers(self, allowed: np.ndarray) -> None:
-        """The rows by which a line's units are all in one tier, from that tier's start."""
-        flows, program, matrix = self.flows, self.program, self.flows.matrix
-        units, reached = (matrix.columns.get(name) for name in ("tier_units", "tier_reached"))
-        if units is None or reached is None or not np.array_equal(units.cells, reached.cells):
-            return
-        self._shift, width = reached.start - units.start, len(self.columns)
-        rules, u = matrix.row_mask(*_TIER_RULES), np.arange(units.start, units.span.stop)
+    def _read_tiers(
+        self, mixed: np.ndarray, line: np.ndarray, packs: np.ndarray, size: np.ndarray
+    ) -> np.ndarray:
+        """For each form in a tier: its form at the list price, the tier, and its count or -1."""
+        found = tiers.read_tiers(self.flows)
+        counts = tiers.read_tier_packs(self.flows, found, line[: len(packs)], packs, size)
+        by_size = np.bincount(counts.tier, minlength=len(found.line)) > 0
+        kept = by_size | ~mixed[found.line]
+        if not kept.any():
+            return np.zeros((3, 0), int)
+        self._tiers = tiers.Tiers(*(values[kept] for values in found))
+        self._counts = np.array([counts.column, packs[counts.form], found.reached[counts.tier]])
+        taken = np.zeros(len(self.columns), bool)
+        taken[self._tiers.units] = taken[self._tiers.reached] = taken[counts.column] = True
+        rules = (*tiers.RULES, *(tiers.PACK_RULES if len(counts.column) else ()))
+        self.columns |= taken
+        self.rows |= self.flows.matrix.row_mask(*rules) & (abs(self.program.matrix) @ taken > 0)
 
-        def rule(*names: str) -> tuple[csr_array, np.ndarray]:
-            return ceilings(program, matrix.row_mask(*names))[:2]
-
-        floor, zeros = rule("list_price_floor")  # Σ units - x ≤ 0
-        of_line, member = -floor[:, flows.lines], floor[:, units.span]
-        if not len(u) or member.nnz != len(u) or (np.diff(of_line.indptr) != 1).any():
-            return
-        own, its_binary = picks(u, width), picks(u + self._shift, width)
-        (one, ones), (ceiling, ends) = rule("one_tier"), rule("list_price_ceiling")
-        (floors, at_zero), (caps, also_zero) = rule("tier_floor"), rule("tier_ceiling", "top_tier")
-        starts, ends_of = floors[:, reached.span].sum(0), caps[:, reached.span].sum(0)
-        if (
-            (member.data != 1).any()
-            or (np.sort(member.indices) != np.arange(len(u))).any()
-            or len(ends) != len(zeros)
-            or differ(floor, member @ own - picks(of_line.indices, width))
-            or differ(one, member @ its_binary)
-            or differ(ceiling, diags_array(ends) @ one - floor)
-            or differ(floors, diags_array(starts) @ its_binary - own)
-            or differ(caps, caps[:, units.span] @ (own + diags_array(ends_of) @ its_binary))
-            or (caps[:, units.span].sum(0) != 1).any()
-            or np.concatenate([zeros, ones - 1, at_zero, also_zero, flows.lower[u]]).any()
-            or program.matrix[np.flatnonzero(~rules)][:, reached.span].nnz
-            or program.cost[reached.span].any()
-            or not program.integer[reached.span].all()
-        ):
-            return
-        line = np.empty(len(u), int)
-        line[member.indices] = of_line.indices[entry_rows(member)]
-        kept = allowed[line]
-        self.columns[u[kept]] = self.columns[u[kept] + self._shift] = True
-        taken = np.zeros(width)
-        taken[u[kept]] = taken[u[kept] + self._shift] = 1
-        self.rows |= rules & (abs(program.matrix) @ taken > 0)
-        self._tiers, self._starts = np.array([line[kept], u[kept]]), starts[kept]
+        only_form, number = np.empty(len(mixed), int), kept.cumsum() - 1
+        only_form[line] = np.arange(len(line))
+        plain = np.flatnonzero(kept & ~by_size)
+        return np.hstack(
+            [
+                [only_form[found.line[plain]], number[plain], np.full(len(plain), -1)],
+                [counts.form, number[counts.tier], counts.column],
+            ]
+        )
 
     def forget(self) -> None:
         """Free the arrays by form, which a network has taken over."""
-        del self.line, self.pack, self.least, self.setup, self.spread, self.most
+        del self.line, self.pack, self.least, self.own_least, self.setup, self.spread, self.most
 
     def settle(self, values: np.ndarray) -> None:
         """Set the switches, and the tier that each line reaches, from x."""
         values[self._switches[1]] = values[self._switches[0]] > 0
-        if not len(self._starts):
+        line, units, reached, start = self._tiers
+        if not len(line):
             return
-        line, units = self._tiers
-        within = (values[line] >= self._starts - 1e-9) & (values[line] > 0)
+        within = (values[line] >= start - 1e-9) & (values[line] > 0)
         highest = np.full(self.flows.lines.stop, -1)
         np.maximum.at(highest, line[within], units[within])
-        values[units + self._shift] = highest[line] == units
-        values[units] = values[line] * values[units + self._shift]
+        values[reached] = highest[line] == units
+        values[units] = values[line] * values[reached]
+        count, packs, its_tier = self._counts
+        values[count] = values[packs] * values[its_tier]

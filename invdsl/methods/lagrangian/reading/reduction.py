@@ -172,6 +172,7 @@ class Reading:
             surplus=np.zeros(len(lines)),
             pack=_lean(np.where(self.line_x < 0, 1, np.rint(by_line(forms.pack, 1) / step))),
             least=_lean(np.ceil(by_line(forms.least, 0) / step - 1e-9)),
+            own_least=_lean(np.ceil(by_line(forms.own_least, 0) / step - 1e-9)),
             setup=_lean(by_line(forms.setup, 0)),
             supply=lines >= bought + len(sources),
             tier=by_line(forms.tier, False),
