@@ -6,10 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from invdsl.methods import by_product, reserve, starts, warm
-from invdsl.methods.search import Search
+from invdsl.methods.search import Search, Sketch
 from invdsl.model.flows import Flows
 
 if TYPE_CHECKING:
@@ -101,18 +99,6 @@ def _sketch(reading: Reading, search: Search) -> bool:
         _drive(reading, sketch, 1, search)
     search.begin("start")
     return sketch.values is not None and starts.adopt(search, sketch.values)
-
-
-class Sketch(Search):
-    """A search on the network alone, whose plans the model has yet to accept."""
-
-    def __init__(self, search: Search) -> None:
-        super().__init__(search.flows, search.session.share(0.6), quiet=True)
-
-    def offer(self, values: np.ndarray) -> bool:
-        if (objective := self.program.objective(values)) < self.objective:
-            self.values, self.objective = values, objective
-        return True
 
 
 def _drive(reading: Reading, search: Search, rounds: int | None, model: Search) -> None:

@@ -269,5 +269,17 @@ class Search(Monitor):
             self.session.progress(progress)
 
 
+class Sketch(Search):
+    """A search on the network alone, whose plans the model has yet to accept."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search.flows, search.session.share(0.6), quiet=True)
+
+    def offer(self, values: np.ndarray) -> bool:
+        if (objective := self.program.objective(values)) < self.objective:
+            self.values, self.objective = values, objective
+        return True
+
+
 class UnboundedError(Exception):
     """The cost can fall without limit."""

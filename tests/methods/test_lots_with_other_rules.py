@@ -85,3 +85,13 @@ def test_the_bound_allows_for_sizes_that_reach_a_minimum_together(unaided):
     }
     plan = unaided({name: pd.DataFrame(rows) for name, rows in tables.items()})
     assert 16.9 <= plan.bound <= 17 + 1e-6 and plan.objective <= 20
+
+
+@pytest.mark.parametrize("rule", [{"pack_size": 6}, {"pack_size": 1, "min_quantity": 18}])
+@pytest.mark.parametrize("at_b", [0, 30], ids=["needed", "cheaper"])
+def test_lots_leave_room_for_transfers(rule, at_b, unaided):
+    route = {"origin": "A", "destination": "B", "unit_cost": 0.1, "lead_time": 0}
+    tables = shop("AB", prices=offers(**rule), transfers=pd.DataFrame([route]))
+    tables["stock"]["initial_stock"] = np.where(tables["stock"].warehouse == "A", 80, at_b)
+    plan = unaided(tables)
+    assert len(plan.tables["transfers"]) and plan.objective <= 1.05 * optimum(tables)

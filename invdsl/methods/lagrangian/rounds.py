@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 
 from invdsl.methods.lagrangian.driver import Driver
+from invdsl.methods.lagrangian.fixed_transfers import with_transfers_fixed
 from invdsl.methods.lagrangian.gate_driver import GateDriver
 from invdsl.methods.lagrangian.gates import Gates
 from invdsl.methods.lagrangian.lot_driver import LotDriver
@@ -34,6 +35,8 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
             if search.done or done == rounds:
                 return
             more = driver.improve(done)
+            if not done and not search.done:
+                _relax_and_fix(relaxation)
             if search.values is None and relaxation.infeasible():
                 search.infeasible = True
             if not more:
@@ -43,6 +46,13 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
             driver.concurrent.dismiss()
     if not search.done and (rounds is None or search.values is None):
         search.finish(*strengthen(reading, driver.root, driver.hull(), search.values))
+
+
+def _relax_and_fix(relaxation: Relaxation) -> None:
+    if (rest := with_transfers_fixed(relaxation)) is not None:
+        drive(Reading(rest.flows), rest, rounds=1)
+        if rest.values is not None:
+            relaxation.search.offer(rest.values)
 
 
 def _driver(relaxation: Relaxation) -> Driver:
