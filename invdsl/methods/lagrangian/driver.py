@@ -79,7 +79,10 @@ class Driver(ABC):
             if (found := self.allocate(node, is_open)) is None or not found[1].feasible:
                 return
             choices, relaxed = found
-        self._round(choices, relaxed)
+        if self._round(choices, relaxed) is None and len(whole) and self.search.values is None:
+            # Extras such as those of expiry follow from the quantities, and `offer` finds them.
+            choices.whole[len(choices.whole) - len(choices.extras) :] = False
+            self._round(choices, relaxed, polish=False)
 
     def _round(self, choices: Choices, relaxed: Relaxed, polish: bool = True) -> np.ndarray | None:
         """Offer a whole plan near the fractional one, and give it."""
