@@ -64,7 +64,9 @@ class Driver(ABC):
         choices, relaxed = found
         log.debug("%d orders: %.2f, feasible: %s", is_open.sum(), relaxed.value, relaxed.feasible)
         if not relaxed.feasible:
-            if self.search.values is None and repairs and not self.relaxation.infeasible():
+            if self.search.values is not None or self.relaxation.blames_master(relaxed.prices):
+                return
+            if repairs and not self.relaxation.infeasible():
                 self.consider(repaired(self.root, is_open, relaxed.prices), repairs - 1)
             return
         if relaxed.value < self.value:

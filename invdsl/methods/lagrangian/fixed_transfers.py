@@ -25,6 +25,7 @@ def with_transfers_fixed(relaxation: Relaxation) -> Search | None:
         return None
     unlotted = copy.copy(relaxation)  # a master network has no lots of its own
     unlotted.search, unlotted.plan_only = Sketch(search), True
+    unlotted.farkas_pricings = 0  # the master is shared, so it has to stay as it is
     PlainDriver(unlotted).improve(0)
     if (values := unlotted.search.values) is None:
         return None

@@ -97,10 +97,21 @@ class Master:
         priced = self.base.priced(dual.prices)
         if self.complete or self._disposal(priced) is None:
             return dual
+        reach = dual.worth[self._cell, 0] + dual.arc_scale / self._amount
+        return self._moved(dual, priced, reach, np.unique(dual.keys[dual.shares > 0] // 2))
+
+    def widen(self, dual: Dual, prices: np.ndarray) -> Dual:
+        """These multipliers on a master that also has the shortest paths at other prices."""
+        priced = self.base.priced(prices)
+        if self._disposal(priced) is None:
+            return dual
+        none = np.full(len(self._nodes), -np.inf)
+        return self._moved(dual, priced, none, np.arange(self.paths.shape[0]))
+
+    def _moved(self, dual: Dual, priced: np.ndarray, reach: np.ndarray, kept: np.ndarray) -> Dual:
         used = dual.keys[dual.shares > 0]
         marks = self._signatures[used // 2]
-        reach = dual.worth[self._cell, 0] + dual.arc_scale / self._amount
-        self._extend(priced, reach, dual.opened > MASTER.likely, np.unique(used // 2))
+        self._extend(priced, reach, dual.opened > MASTER.likely, kept)
         ranked = np.argsort(self._signatures)
         keys = 2 * ranked[np.searchsorted(self._signatures, marks, sorter=ranked)] + used % 2
         renewed, ranked = dual.copy().at(dual.prices, self.network), np.argsort(keys)

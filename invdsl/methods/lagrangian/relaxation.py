@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from invdsl.methods.lagrangian.dual import Dual
 from invdsl.methods.lagrangian.gates import with_cuts
 from invdsl.methods.lagrangian.master import Master
 from invdsl.methods.lagrangian.reading import Reading
-from invdsl.methods.lagrangian.tuning import ROOT
+from invdsl.methods.lagrangian.tuning import MASTER, ROOT
 from invdsl.methods.search import Search
 
 log = logging.getLogger(__name__)
@@ -40,6 +39,10 @@ class _Trend:
 
 class Relaxation:
     """A chain is its own network. A flow graph gets a restricted master."""
+
+    farkas_pricings = MASTER.farkas_pricings  # that are left
+    _certificate: np.ndarray | None = None  # prices at which the master allows no plan
+    _parts: tuple[list[Part], np.ndarray] | None = None
 
     def __init__(self, reading: Reading, search: Search, plan_only: bool) -> None:
         self.plan_only = plan_only
@@ -67,10 +70,13 @@ class Relaxation:
         """Whether pricing may find paths that the network lacks."""
         return not self.exact
 
-    @cached_property
+    @property
     def parts(self) -> tuple[list[Part], np.ndarray]:
         """The warehouses, and a mask of the rows that they share."""
-        return split(self.root.network, (self.master or self.reading.flows).item_warehouse)
+        if self._parts is None:
+            homes = (self.master or self.reading.flows).item_warehouse
+            self._parts = split(self.root.network, homes)
+        return self._parts
 
     @property
     def tolerance(self) -> float:
@@ -86,7 +92,26 @@ class Relaxation:
         return self.tolerance / (ROOT.usual_gap * placed)
 
     def stop(self) -> bool:
-        return self.search.done or bool(self._infeasible)
+        return self.search.done or bool(self._infeasible) or self._certificate is not None
+
+    def blames_master(self, prices: np.ndarray) -> bool:
+        """Told of prices at which some orders allow no plan, whether it is paths that are missing.
+
+        Where demand may go unserved, the orders are hardly at fault. The rows of whole extras,
+        as for expiry, are those that shortest paths tend to break.
+        """
+        likely = self.renewable and self.elastic and self.reading.network.extra_whole.any()
+        if likely and self.farkas_pricings:
+            self._certificate, self.farkas_pricings = prices, self.farkas_pricings - 1
+        return self._certificate is not None
+
+    def widen(self) -> bool:
+        """Farkas pricing: add the paths that such prices favour. False if there were no prices."""
+        if self.master is None or self._certificate is None:
+            return False
+        self.root = self.master.widen(self.root, self._certificate)
+        self._certificate = self._parts = None
+        return True
 
     def infeasible(self) -> bool:
         """Whether a linear program proves that there is no plan. It is asked only in doubt."""

@@ -35,6 +35,9 @@ def drive(reading: Reading, search: Search, rounds: int | None) -> None:
             if search.done or done == rounds:
                 return
             more = driver.improve(done)
+            while relaxation.widen():
+                driver = _driver(relaxation)
+                more = driver.improve(done)
             if not done and not search.done:
                 _relax_and_fix(relaxation)
             if search.values is None and relaxation.infeasible():

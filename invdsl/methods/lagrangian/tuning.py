@@ -59,6 +59,7 @@ class MasterTuning:
     paths: float = 1.2e6  # in all: more would not fit the time of a large run
     paths_each: tuple[int, int] = (6, 24)  # for one demand, at least and at most
     likely: float = 0.1  # the estimate from which an order's paths are favoured
+    farkas_pricings: int = 6  # for a master with no plan, before the orders are blamed instead
 
 
 @dataclass

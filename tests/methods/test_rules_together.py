@@ -1,4 +1,4 @@
-"""Lots that meet other rules. An added choice never makes the best plan dearer."""
+"""Lots, transfers and expiry together, at a size where the solver must not be what plans."""
 
 import numpy as np
 import pandas as pd
@@ -95,3 +95,29 @@ def test_lots_leave_room_for_transfers(rule, at_b, unaided):
     tables["stock"]["initial_stock"] = np.where(tables["stock"].warehouse == "A", 80, at_b)
     plan = unaided(tables)
     assert len(plan.tables["transfers"]) and plan.objective <= 1.05 * optimum(tables)
+
+
+ROUTES = pd.DataFrame({"origin": [*"AB"], "destination": [*"BA"], "unit_cost": 0.3, "lead_time": 1})
+
+
+@pytest.mark.parametrize(
+    ("life", "stock", "tables"),
+    [(3, 20, shop(prices=offers(6))), (4, 30, shop("AB", prices=offers(1), transfers=ROUTES))],
+    ids=["packs", "transfers"],
+)
+def test_priced_perishables_are_planned_without_the_solver(life, stock, tables, monkeypatch):
+    items, demand = tables["stock"], tables["demand"]
+    problem = invdsl.from_frames(
+        tables
+        | {
+            "products": pd.DataFrame({"product": NAMES, "shelf_life": life}),
+            "stock": items.assign(shortage_cost=np.resize(COST, len(items)), initial_stock=stock),
+            "demand": demand.assign(std=np.sqrt(2 * demand["mean"])),
+        },
+        settings={"model": {"preset": "shop"}},
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(Search, "finish", lambda *_, **__: None)
+        plan = invdsl.solve(problem, method="lagrangian", gap=0.5, threads=1, time_limit=120)
+    idle = invdsl.evaluate(problem, plan.orders.iloc[:0], compare=False)
+    assert plan.bound <= plan.objective < idle.objective
