@@ -82,9 +82,14 @@ class Driver(ABC):
                 return
             choices, relaxed = found
         if self._round(choices, relaxed) is None and len(whole) and self.search.values is None:
-            # Extras such as those of expiry follow from the quantities, and `offer` finds them.
-            choices.whole[len(choices.whole) - len(choices.extras) :] = False
-            self._round(choices, relaxed, polish=False)
+            self._round_quantities(choices, relaxed)
+
+    def _round_quantities(self, choices: Choices, relaxed: Relaxed) -> None:
+        """Offer whole quantities alone. Extras such as expiry's follow, and `offer` finds them."""
+        choices.whole[len(choices.whole) - len(choices.extras) :] = False
+        if self._round(choices, relaxed, polish=False) is None:
+            nearest = np.where(choices.whole, np.rint(relaxed.amounts), relaxed.amounts)
+            self._offer(choices, nearest, relaxed)
 
     def _round(self, choices: Choices, relaxed: Relaxed, polish: bool = True) -> np.ndarray | None:
         """Offer a whole plan near the fractional one, and give it."""
