@@ -6,6 +6,7 @@ import pytest
 
 import checker
 import invdsl
+from invdsl.methods.lagrangian import anneal
 from invdsl.methods.search import Search
 
 SETTINGS = {"model": {"pre_horizon": 0}}
@@ -118,6 +119,18 @@ def test_priced_perishables_are_planned_without_the_solver(life, stock, tables, 
     )
     with monkeypatch.context() as patch:
         patch.setattr(Search, "finish", lambda *_, **__: None)
+        patch.setattr("invdsl.methods.reserve.first_plan", lambda _: None)
         plan = invdsl.solve(problem, method="lagrangian", gap=0.5, threads=1, time_limit=120)
     idle = invdsl.evaluate(problem, plan.orders.iloc[:0], compare=False)
     assert plan.bound <= plan.objective < idle.objective
+
+
+def test_the_annealer_gets_one_arc_from_an_order_to_a_demand(monkeypatch, unaided):
+    # With more, closing an order looked free, and its compiled kernel wrote past a buffer.
+    seen, facilities = [], anneal._facilities
+    monkeypatch.setattr(anneal, "_facilities", lambda d: seen.append(facilities(d)) or seen[-1])
+    tables = shop("AB", prices=pd.concat([offers(2), offers(12, 0.95)]), transfers=ROUTES)
+    unaided(tables)
+    assert seen
+    for arcs in seen:
+        assert len(set(zip(arcs.order, arcs.demand, strict=True))) == len(arcs.order)

@@ -17,7 +17,10 @@ from invdsl.methods.lagrangian.tuning import ANNEAL
 
 
 class Facilities(NamedTuple):
-    """Arcs sorted by order, and the same arcs for each demand, cheapest first."""
+    """Arcs sorted by order, and the same arcs for each demand, cheapest first.
+
+    An order has at most one arc to a demand, so that a demand's runner-up is another order's.
+    """
 
     first: np.ndarray
     order: np.ndarray
@@ -64,6 +67,9 @@ def _facilities(dual: Dual) -> Facilities:
     cell, unmet = net.item[line] * periods + period, _beyond_supplies(dual)
     useful = ~net.supply[line] & (unmet[cell] > 0)
     line, cell, wanted = line[useful], cell[useful], np.flatnonzero(unmet)
+    if periods == 1:  # as in a master, where an order can have many paths to one demand
+        kept = _cheapest_of_each(net.order[line].astype(np.int64) * len(unmet) + cell, priced[line])
+        line, cell = line[kept], cell[kept]
     units = unmet[cell]
     demand = np.concatenate([np.searchsorted(wanted, cell), np.arange(len(wanted))])
     order = np.concatenate([net.order[line], np.full(len(wanted), orders)])
@@ -104,6 +110,12 @@ def _facilities(dual: Dual) -> Facilities:
         free=np.append(dual.lower < dual.upper, False),
         successor=successors(net),
     )
+
+
+def _cheapest_of_each(group: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """The places of each group's cheapest member, in ascending order."""
+    ranked = np.lexsort([cost, group])
+    return np.sort(ranked[np.diff(group[ranked], prepend=-1) != 0])
 
 
 def _beyond_supplies(dual: Dual) -> np.ndarray:
@@ -181,7 +193,7 @@ def _anneal(
     orders, demands = len(problem.successor), len(problem.starts) - 1
     best, second = np.zeros(demands, np.uint32), np.zeros(demands, np.uint32)
     load, shift = np.zeros(orders + 1), np.zeros(orders + 1)
-    touched, taken = np.empty(3 * demands + 2, np.uint32), np.full(demands, -1)
+    touched, taken = np.empty(len(problem.order), np.uint32), np.full(demands, -1)
     for d in range(demands):
         _rank(problem, is_open, best, second, d)
         load[problem.order[best[d]]] += problem.load[best[d]]
