@@ -1,6 +1,6 @@
 """The gap that the shop preset leaves on a synthetic shop, for every pair of rules.
 
-Run it as `python -m benchmarks.rule_pairs`. It takes a quarter of an hour.
+Run it as `python -m benchmarks.rule_pairs`. It takes about ten minutes.
 """
 
 from __future__ import annotations
