@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,8 +27,8 @@ def relative_gap(objective: float, bound: float, base: float = 0.0) -> float:
     difference = max(objective - bound, 0.0)
     if difference <= 1e-9 * max(1.0, abs(objective)):
         return 0.0
-    if np.isinf(difference):
-        return np.inf
+    if math.isinf(difference):
+        return math.inf
     return difference / max(abs(objective - base), difference * 1e-9)
 
 
